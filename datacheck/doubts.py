@@ -1,0 +1,40 @@
+"""The named warnings of this package, each of which can be filtered on its own."""
+
+import sys
+import warnings
+from types import FrameType
+
+from datacheck.errors import DataWarning
+
+
+class AutofixWarning(DataWarning):
+    """Records were changed or removed, as `autofix` asked."""
+
+
+class CovariateWarning(DataWarning):
+    """A covariate may not be read the way its author meant."""
+
+
+class DateWarning(DataWarning):
+    """Dates or times were read under an assumption, or left as text."""
+
+
+class EmptyOccasionWarning(DataWarning):
+    """An occasion has no sighting at all, or is only partly filled in."""
+
+
+class ReadWarning(DataWarning):
+    """Part of a file was set aside, or was read under an assumption."""
+
+
+class WithdrawalWarning(DataWarning):
+    """Some histories end in a 2: the animal was seen, then withdrawn alive."""
+
+
+def warn(doubt: Warning) -> None:
+    """Issue a warning that points at the user's line, however deep the call."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("basta", "datacheck"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(doubt, stacklevel=level)
