@@ -1,0 +1,156 @@
+"""Saved results: a zip file of `result.json` and numbered .npy arrays, and never a pickle."""
+
+import contextlib
+import importlib
+import importlib.metadata
+import io
+import json
+import os
+import secrets
+import shutil
+import zipfile
+from collections.abc import Iterator
+from dataclasses import fields
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from basta.result import plain
+from basta.result.estimates import MaximumLikelihood, Posterior
+
+FORMAT = 1
+
+# A file names a key of this table, never a module. Keys are for ever; classes may move.
+RESULT_TYPES = {
+    "result": "basta.result.base:BastaResult",
+    "survival": "basta.survival.result:SurvivalResult",
+    "multibasta": "basta.survival.comparison:MultiBastaResult",
+    "vlt": "basta.vlt.result:VltResult",
+    "microsite": "basta.microsite.result:MicrositeResult",
+    "lightgrowth": "basta.lightgrowth.result:LightGrowthResult",
+    "mckl": "basta.mckl.result:McklResult",
+}
+_FITS: dict[str, Any] = {"posterior": Posterior, "maximum": MaximumLikelihood}
+
+
+def save(result: Any, path: str | os.PathLike[str]) -> None:
+    """Write `result`; if anything fails, a file already at `path` stays as it was."""
+    arrays: list[np.ndarray] = []
+    manifest = {
+        "format": FORMAT,
+        "pybasta": _release(),
+        "result": plain.encode(pack(result), arrays),
+    }
+    with _replacing(path) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as bundle:
+        bundle.writestr("result.json", json.dumps(manifest, allow_nan=False))
+        for number, array in enumerate(arrays):
+            with bundle.open(f"arrays/{number}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    file = Path(path).expanduser()
+    content = file.read_bytes()
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as bundle:
+
+            def array(number: int) -> np.ndarray:
+                # Read whole, so that the checksum is verified.
+                stored = io.BytesIO(bundle.read(f"arrays/{number:d}.npy"))
+                return np.load(stored, allow_pickle=False)
+
+            manifest = json.loads(bundle.read("result.json"))
+            if manifest["format"] > FORMAT:
+                raise _TooNew(f"is in format {manifest['format']}, and we read up to {FORMAT}")
+            return unpack(plain.decode(manifest["result"], array))
+    except _TooNew as reason:
+        raise ValueError(
+            f"{file} was saved by a newer pybasta ({manifest.get('pybasta')}): it {reason}. "
+            "Upgrade pybasta to open it."
+        ) from None
+    except ImportError:
+        raise
+    except Exception as error:  # Damage can surface in zlib, JSON, numpy or pandas.
+        raise ValueError(
+            f"{file} is damaged, or is not a result written by save() ({error}). Restore it from "
+            "a copy or fit the model again. Data files are opened with read_data()."
+        ) from error
+
+
+def pack(result: Any) -> dict[str, Any]:
+    """A result as plain data. One that is no BastaResult supplies `_pack` and `_unpack`."""
+    kind = _kind(result)
+    if hasattr(result, "_pack"):
+        return {"type": kind, "state": result._pack()}
+    fit = result._fit
+    return {
+        "type": kind,
+        "method": "posterior" if isinstance(fit, Posterior) else "maximum",
+        "fit": {part.name: getattr(fit, part.name) for part in fields(fit)},
+        "modelSpecs": result.modelSpecs,
+        "state": result._state,
+        # Kept so that a published value survives any later change in how it is computed.
+        "DIC": result.DIC if result._has_dic() else None,
+    }
+
+
+def unpack(packed: dict[str, Any]) -> Any:
+    if packed["type"] not in RESULT_TYPES:
+        raise _TooNew(f"holds a kind of result unknown to this release, {packed['type']!r}")
+    result_type = _result_type(packed["type"])
+    if hasattr(result_type, "_unpack"):
+        return result_type._unpack(packed["state"])
+    result = result_type.__new__(result_type)
+    fit = _FITS[packed["method"]](**packed["fit"])
+    _result_type("result").__init__(result, fit, packed["modelSpecs"], packed["state"])
+    fit.coefficients()  # Parts that do not match fail now rather than at first use.
+    if packed["DIC"] is not None:
+        vars(result)["DIC"] = packed["DIC"]
+    return result
+
+
+class _TooNew(Exception):
+    pass
+
+
+def _kind(result: Any) -> str:
+    kinds = {place: kind for kind, place in RESULT_TYPES.items()}
+    for ancestor in type(result).__mro__:
+        if (place := f"{ancestor.__module__}:{ancestor.__name__}") in kinds:
+            return kinds[place]
+        if ancestor.__module__.startswith("basta."):
+            break
+    raise TypeError(f"{type(result).__name__} cannot be saved: it is not in RESULT_TYPES.")
+
+
+def _result_type(kind: str) -> Any:
+    module, name = RESULT_TYPES[kind].split(":")
+    return getattr(importlib.import_module(module), name)
+
+
+def _release() -> str:
+    try:
+        return importlib.metadata.version("pybasta")
+    except importlib.metadata.PackageNotFoundError:
+        return "unknown"
+
+
+@contextlib.contextmanager
+def _replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    target = Path(path).expanduser().resolve()
+    if target.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Name a file, such as 'fit.basta'.")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save {path}: there is no folder {target.parent}.")
+    draft = target.with_name(f".basta-{secrets.token_hex(8)}.part")
+    try:
+        with draft.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)

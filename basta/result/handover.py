@@ -1,0 +1,47 @@
+"""What ArviZ does for us: InferenceData, and leave-one-out cross-validation."""
+
+from typing import Any
+
+import numpy as np
+
+from basta.result.estimates import Posterior
+
+
+def to_arviz(posterior: Posterior, pointwise: np.ndarray | None) -> Any:
+    try:
+        import arviz
+    except ImportError as error:
+        raise ImportError("to_arviz() needs ArviZ: pip install arviz") from error
+
+    groups = {
+        "posterior": {
+            name: posterior.draws[:, :, i].copy() for i, name in enumerate(posterior.names)
+        },
+        "sample_stats": {"lp": posterior.log_posterior.copy()},
+    }
+    if pointwise is not None:
+        groups["log_likelihood"] = {"records": pointwise.reshape(*posterior.draws.shape[:2], -1)}
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(**groups)
+    return arviz.from_dict(groups)
+
+
+def psis_loo(pointwise: np.ndarray, r_eff: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+    """Each observation's leave-one-out log predictive density, and its Pareto k.
+
+    `pointwise` is the log-likelihood [draw, observation]; `r_eff` is ESS over the number of
+    draws. Pareto-smoothed importance sampling (Vehtari, Gelman & Gabry 2017) is not to be
+    trusted for an observation whose k exceeds 0.7.
+    """
+    from arviz_stats.base import array_stats
+    from scipy.special import logsumexp
+
+    density = pointwise[0].astype(float)
+    pareto_k = np.zeros_like(density)
+    # A record that says nothing about the parameters has no tail to fit.
+    varies = np.ptp(pointwise, axis=0) > 1e-9
+    if varies.any():
+        loglik = np.ascontiguousarray(pointwise[:, varies].T)
+        log_weights, pareto_k[varies] = array_stats.psislw(loglik, r_eff=r_eff)
+        density[varies] = logsumexp(log_weights + loglik, axis=1) - logsumexp(log_weights, axis=1)
+    return density, pareto_k

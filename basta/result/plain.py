@@ -1,0 +1,122 @@
+"""Plain data to JSON and back, with numeric arrays set aside to be stored as .npy files.
+
+Whatever JSON lacks becomes an object with the key "$", which names its kind.
+"""
+
+import datetime
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def encode(value: Any, arrays: list[np.ndarray]) -> Any:
+    """JSON for `value`. Arrays are appended to `arrays` and referred to by their place there."""
+
+    def each(items: Any) -> list[Any]:
+        return [encode(item, arrays) for item in items]
+
+    if value is pd.NA or value is pd.NaT:
+        return {"$": "missing"}
+    if isinstance(value, datetime.date | np.datetime64):
+        return {"$": "date", "value": pd.Timestamp(value).isoformat()}
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"$": "float", "value": repr(value)}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, list):
+        return each(value)
+    if isinstance(value, tuple):
+        return {"$": "tuple", "items": each(value)}
+    if isinstance(value, Mapping):
+        if all(isinstance(key, str) and key != "$" for key in value):
+            return dict(zip(value, each(value.values()), strict=True))
+        return {"$": "mapping", "keys": each(value), "values": each(value.values())}
+    if isinstance(value, np.ndarray):
+        if value.dtype.kind in "OT":
+            return {"$": "objects", "shape": list(value.shape), "items": each(value.flat)}
+        arrays.append(value)
+        return {"$": "array", "number": len(arrays) - 1}
+    return _encode_pandas(value, arrays)
+
+
+def _encode_pandas(value: Any, arrays: list[np.ndarray]) -> dict[str, Any]:
+    parts: dict[str, Any]
+    if isinstance(value, pd.DataFrame):
+        data = [_column(value.iloc[:, i]) for i in range(value.shape[1])]
+        kind, parts = "table", {"index": value.index, "columns": value.columns, "data": data}
+    elif isinstance(value, pd.Series):
+        kind, parts = "series", {"index": value.index, "name": value.name, "data": _column(value)}
+    elif isinstance(value, pd.RangeIndex):
+        kind, parts = "range", {"span": [value.start, value.stop, value.step], "name": value.name}
+    elif isinstance(value, pd.Index):
+        levels = [_column(value.get_level_values(i)) for i in range(value.nlevels)]
+        kind, parts = "index", {"levels": levels, "names": list(value.names)}
+    else:
+        raise TypeError(f"A {type(value).__name__} cannot be saved: only plain data can.")
+    return {"$": kind, **encode(parts, arrays)}
+
+
+def _column(column: pd.Series | pd.Index) -> dict[str, Any]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        factor = column.array
+        return {"values": factor.codes, "levels": factor.categories, "ordered": factor.ordered}
+    native = isinstance(column.dtype, np.dtype)
+    return {"values": column.to_numpy(None if native else object), "dtype": str(column.dtype)}
+
+
+def decode(value: Any, array: Callable[[int], np.ndarray]) -> Any:
+    """The reverse of `encode`; `array(number)` reads an array that was set aside."""
+    if isinstance(value, list):
+        return [decode(item, array) for item in value]
+    if not isinstance(value, dict):
+        return value
+    parts = {key: decode(item, array) for key, item in value.items()}
+    if "$" not in parts:
+        return parts
+    return array(parts["number"]) if parts["$"] == "array" else _BUILDERS[parts["$"]](parts)
+
+
+def _series(column: dict[str, Any]) -> pd.Series:
+    if "levels" in column:
+        codes, levels = column["values"], column["levels"]
+        return pd.Series(pd.Categorical.from_codes(codes, levels, column["ordered"]))
+    # Before pandas 3, dtype "str" would turn a missing value into the text "nan".
+    return pd.Series(column["values"], dtype=None if column["dtype"] == "str" else column["dtype"])
+
+
+def _table(parts: dict[str, Any]) -> pd.DataFrame:
+    columns = dict(enumerate(map(_series, parts["data"])))
+    table = pd.DataFrame(columns, index=range(len(parts["index"])))
+    return table.set_axis(parts["index"]).set_axis(parts["columns"], axis=1)
+
+
+def _index(parts: dict[str, Any]) -> pd.Index:
+    levels = [_series(level) for level in parts["levels"]]
+    if len(levels) > 1:
+        return pd.MultiIndex.from_arrays(levels, names=parts["names"])
+    return pd.Index(levels[0], dtype=levels[0].dtype, name=parts["names"][0])
+
+
+def _named_series(parts: dict[str, Any]) -> pd.Series:
+    series = _series(parts["data"]).set_axis(parts["index"])
+    series.name = parts["name"]
+    return series
+
+
+_BUILDERS: dict[str, Callable[[dict[str, Any]], Any]] = {
+    "missing": lambda parts: pd.NA,
+    "date": lambda parts: pd.Timestamp(parts["value"]),
+    "float": lambda parts: float(parts["value"]),
+    "tuple": lambda parts: tuple(parts["items"]),
+    "mapping": lambda parts: dict(zip(parts["keys"], parts["values"], strict=True)),
+    "objects": lambda parts: np.fromiter(parts["items"], object).reshape(parts["shape"]),
+    "range": lambda parts: pd.RangeIndex(*parts["span"], name=parts["name"]),
+    "index": _index,
+    "series": _named_series,
+    "table": _table,
+}
