@@ -1,0 +1,127 @@
+"""Decide whether a covariate is a number or a category, and catch the usual slips."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from datacheck.cells import (
+    Floats,
+    Labels,
+    distinct,
+    is_blank,
+    name_key,
+    refuse,
+    text_of,
+    to_number,
+    to_numbers,
+)
+from datacheck.doubts import CovariateWarning, warn
+from datacheck.errors import DataError, list_briefly
+
+_MISSING = "Fill in the value, remove those rows, or leave this covariate out."
+_IDENTIFIER_NAME = re.compile(
+    r"(animal|bird|individual|indiv|metal|pit|ear)?(id|ring|band|tag|chip|transponder|name|code)"
+    r"(id|no|nr|num|number|code)?"
+)
+
+
+def as_factor(column: pd.Series, ids: Labels = None) -> pd.Categorical:
+    """A column as categories named by text, in R's order or in a Categorical's own."""
+    refuse(is_blank(column), column, ids, "has no value", _MISSING)
+    codes, values = distinct(column)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        ordered = list(column.cat.remove_unused_categories().cat.categories)
+    elif any(isinstance(value, str) for value in values):
+        ordered = sorted(values, key=lambda v: (text_of(v).casefold(), text_of(v).swapcase()))
+    else:
+        ordered = sorted(values)
+    levels = list(dict.fromkeys(map(text_of, ordered)))
+    return pd.Categorical(np.array([text_of(v) for v in values], dtype=object)[codes], levels)
+
+
+def as_variable(column: pd.Series, ids: Labels = None) -> Floats | pd.Categorical:
+    """A covariate as numbers or as categories. Measurements with a typo are not categories."""
+    refuse(is_blank(column), column, ids, "has no value", _MISSING)
+    if column.dtype.kind == "b" or isinstance(column.dtype, pd.CategoricalDtype):
+        return as_factor(column, ids)
+    if column.dtype.kind in "Mm":
+        raise DataError(
+            f"Column {column.name!r} holds dates, which cannot be a covariate as they are. "
+            "Turn them into a number, such as the year or the day of the year."
+        )
+    numbers, unreadable = to_numbers(column)
+    if column.dtype.kind not in "iuf" and not _is_measurement(column, numbers, unreadable):
+        return as_factor(column, ids)
+    remedy = f"Correct the value or, if these are categories, write factor({column.name})."
+    refuse(unreadable | np.isinf(numbers), column, ids, "is mostly numbers, but not", remedy)
+    refuse(np.isnan(numbers), column, ids, "has no value", _MISSING)
+    return numbers
+
+
+def _is_measurement(column: pd.Series, numbers: Floats, unreadable: np.ndarray) -> bool:
+    values = distinct(column)[1]
+    if all(isinstance(value, bool | np.bool_) for value in values):
+        return False
+    if not unreadable.any() and not any(isinstance(value, str) for value in values):
+        return True
+    if any(isinstance(value, str) and re.match(r"0\d", value) for value in values):
+        return False
+    found = np.unique(numbers[np.isfinite(numbers)])
+    mostly_numbers = np.isfinite(numbers).mean() >= 0.7
+    return bool(mostly_numbers and (len(found) > 10 or (found != np.round(found)).any()))
+
+
+def looks_like_identifier(column: pd.Series) -> bool:
+    """Whether nearly every row has a label of its own, as with ring numbers."""
+    values = distinct(column[~is_blank(column)])[1]
+    if len(values) < max(3, 0.8 * (~is_blank(column)).sum()):
+        return False
+    numbers = np.array([to_number(value) for value in values], dtype=float)
+    if _IDENTIFIER_NAME.fullmatch(name_key(column.name)):
+        return not (numbers % 1 > 0).any()
+    if len(values) < 10 or column.dtype.kind == "M":
+        return False
+    if np.isnan(numbers).any():
+        return not _is_measurement(column, *to_numbers(column))
+    if (numbers % 1 > 0).any():
+        return False
+    is_serial = len(values) >= 30 and (np.diff(numbers) == 1).all() and numbers[0] in (0, 1)
+    has_fixed_width = numbers.min() >= 1e5 and numbers.max() < 2 * numbers.min()
+    return bool(is_serial or has_fixed_width or numbers.min() >= 1e7)
+
+
+def check_covariates(table: pd.DataFrame, ids: Labels = None) -> None:
+    """Check the covariates that a model uses, one row an individual.
+
+    Identifiers and missing values are errors. A numeric column of only 1 and 2 gets a warning.
+    """
+    for name, column in table.items():
+        if looks_like_identifier(column):
+            examples = ", ".join(map(text_of, column[~is_blank(column)].iloc[:3]))
+            raise DataError(
+                f"Column {name!r} looks like an identifier, not a covariate: nearly every row has "
+                f"a value of its own ({examples}, ...). Drop the column, or name the covariates "
+                "in a formula ('~ 1' for none). If it is a measurement, rescale it."
+            )
+        refuse(is_blank(column), column, ids, "has no value", _MISSING)
+        if column.dtype.kind in "iuf" and set(column.unique()) == {1, 2}:
+            warn(
+                CovariateWarning(
+                    f"Column {name!r} holds only 1 and 2, and is used as a number. If these are "
+                    f"two groups, write factor({name}) in the formula, or use text labels."
+                )
+            )
+
+
+def warn_of_twin_levels(label: str, levels: list[str]) -> None:
+    """Warn of levels such as f and F, which are kept apart but are probably one."""
+    folded = pd.Series([level.casefold() for level in levels])
+    twins = np.array(levels)[folded.duplicated(keep=False).to_numpy()]
+    if len(twins):
+        warn(
+            CovariateWarning(
+                f"{label} has levels that differ only in case ({list_briefly(twins)}), and are "
+                "taken as different groups. If they are the same, spell them one way."
+            )
+        )
