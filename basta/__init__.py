@@ -1,0 +1,1 @@
+"""Bayesian survival trajectory analysis."""

@@ -1,0 +1,21 @@
+"""Samplers, transforms, parallel chains and convergence. Knows no biology. Not public."""
+
+from basta.mcmc.adaptive import AdaptiveSampler
+from basta.mcmc.chains import Chains
+from basta.mcmc.metropolis import OneAtATime
+from basta.mcmc.run import run_chains
+from basta.mcmc.sampler import Block, Sampler
+from basta.mcmc.settings import Settings
+from basta.mcmc.target import Parameter, Target
+
+__all__ = [
+    "AdaptiveSampler",
+    "Block",
+    "Chains",
+    "OneAtATime",
+    "Parameter",
+    "Sampler",
+    "Settings",
+    "Target",
+    "run_chains",
+]

@@ -1,0 +1,148 @@
+"""Moves all chains forward together, through joblib.
+
+Work goes out in slices of about half a second, each carrying its own state and generator. So
+Ctrl-C is answered promptly, the progress bar moves, and workers hold nothing that can be lost.
+"""
+
+import copy
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self
+
+import joblib
+import numpy as np
+from joblib.parallel import get_active_backend
+
+from basta.mcmc.sampler import Block, Sampler
+from basta.mcmc.settings import Settings
+
+_SLICE_SECONDS = 0.6
+_LONGEST_SLICE = 1_000_000
+_TUNING_DRAWS = 2000
+
+
+def workers(tasks: int, parallel: bool, ncpus: int | None) -> joblib.Parallel:
+    """Threads, unless `joblib.parallel_config` asks for something else."""
+    if not parallel:
+        return joblib.Parallel(n_jobs=1, backend="sequential")
+    backend, configured = get_active_backend()
+    available = backend.effective_n_jobs(ncpus or configured or -1)
+    return joblib.Parallel(n_jobs=min(tasks, available), prefer="threads", batch_size=1)
+
+
+def progress_bar(progress: bool | None, unit: str, total: int | None = None) -> Any:
+    """A tqdm bar. By default only people see it, and only when they are kept waiting."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "IProgress not found")  # tqdm then draws in text
+        from tqdm.auto import tqdm
+
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    shown = watched if progress is None else progress
+    return tqdm(total=total, unit=unit, disable=not shown, delay=0 if progress else 2, leave=False)
+
+
+def _start(sampler: Sampler, chain: int, rng: np.random.Generator) -> tuple[Any, Any]:
+    rng = copy.deepcopy(rng)
+    return sampler.start(chain, rng), rng
+
+
+def _advance(
+    sampler: Sampler, state: Any, rng: np.random.Generator, keep: np.ndarray
+) -> tuple[Block, np.random.Generator, float]:
+    rng = copy.deepcopy(rng)
+    began = time.perf_counter()
+    return sampler.advance(state, rng, keep), rng, time.perf_counter() - began
+
+
+def join(blocks: Sequence[Block]) -> Block:
+    """Successive stretches of one chain as one."""
+    return Block(
+        blocks[-1].state,
+        np.concatenate([block.draws for block in blocks]),
+        np.concatenate([block.log_posterior for block in blocks]),
+        np.sum([block.accepted for block in blocks], axis=0),
+        np.sum([block.proposed for block in blocks], axis=0),
+    )
+
+
+class ChainPool:
+    """The running chains. Entering it starts them and tunes the sampler."""
+
+    def __init__(self, sampler: Sampler, settings: Settings) -> None:
+        self.sampler = sampler
+        self.steps_taken = 0
+        self._settings = settings
+        streams = np.random.SeedSequence(settings.seed).spawn(settings.nsim + 1)
+        self._tuning_rng, *self._rngs = map(np.random.default_rng, streams)
+        self._states: Sequence[Any] = []
+        self._slice = 4
+
+    def __enter__(self) -> Self:
+        settings = self._settings
+        self._parallel = workers(settings.nsim, settings.parallel, settings.ncpus).__enter__()
+        self._bar = progress_bar(settings.progress, unit="step")
+        try:
+            self._tune()
+        except BaseException:
+            self.__exit__(*sys.exc_info())
+            raise
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._bar.close()
+        self._parallel.__exit__(*exception)
+
+    def advance_to(self, step: int, first_kept: int, thinning: int) -> list[Block]:
+        """Run every chain up to `step`, keeping `first_kept` and every `thinning`-th after it."""
+        self._bar.set_description_str("Sampling", refresh=False)
+        blocks = self._run(self.steps_taken, step, first_kept, thinning)
+        self.steps_taken = step
+        return blocks
+
+    def _map(self, function: Callable[..., Any], tasks: Iterable[tuple]) -> list[Any]:
+        try:
+            return self._parallel(joblib.delayed(function)(self.sampler, *task) for task in tasks)
+        except SystemError as error:
+            # This is how numba reports a Ctrl-C that arrived while a kernel was running.
+            cause: BaseException = error
+            while cause.__cause__:
+                cause = cause.__cause__
+            raise (cause if isinstance(cause, KeyboardInterrupt) else error) from None
+
+    def _tune(self) -> None:
+        self._bar.set_description_str("Tuning", refresh=False)
+        self._states, rngs = zip(*self._map(_start, enumerate(self._rngs)), strict=True)
+        self._rngs = list(rngs)
+        size = len(self.sampler.names)
+        blocks = [
+            Block(state, np.empty((0, size)), np.empty(0), np.zeros(size), np.zeros(size))
+            for state in self._states
+        ]
+        while True:
+            self.sampler, steps = self.sampler.adapt(blocks, self._tuning_rng)
+            self._slice = max(1, self._slice // 16)  # a step may now cost more
+            if steps == 0:
+                return
+            thinning = -(-steps // _TUNING_DRAWS)
+            blocks = self._run(0, steps, thinning, thinning)
+
+    def _run(self, done: int, last: int, first_kept: int, thinning: int) -> list[Block]:
+        self._bar.total = getattr(self._bar, "n", 0) + last - done
+        stretches = []
+        while done < last:
+            steps = np.arange(done + 1, min(last, done + self._slice) + 1)
+            keep = (steps >= first_kept) & ((steps - first_kept) % thinning == 0)
+            tasks = [(*chain, keep) for chain in zip(self._states, self._rngs, strict=True)]
+            blocks, rngs, seconds = zip(*self._map(_advance, tasks), strict=True)
+            self._states, self._rngs = [block.state for block in blocks], list(rngs)
+            stretches.append(blocks)
+            done += len(steps)
+            self._bar.update(len(steps))
+            self._resize_slice(len(steps), seconds)
+        return [join(chain) for chain in zip(*stretches, strict=True)]
+
+    def _resize_slice(self, steps: int, seconds: Sequence[float]) -> None:
+        affordable = steps * _SLICE_SECONDS / max(float(np.median(seconds)), 1e-6)
+        self._slice = int(np.clip(affordable, 1, _LONGEST_SLICE))

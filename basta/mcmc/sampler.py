@@ -1,0 +1,45 @@
+"""What the chain runner asks of a sampler.
+
+A sampler is immutable and picklable, and its steps are pure: they return a new state and leave
+the old one alone. Taking 10 steps and then 5 must give the same draws as taking 15, because the
+runner cuts chains into slices by the clock. Together these make a seed fix the draws on any
+back end, and let a lost worker's slice be run again.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+
+class Block(NamedTuple):
+    """A stretch of one chain."""
+
+    state: Any  # where the chain now is; only its sampler looks inside
+    draws: np.ndarray  # [kept step, parameter]
+    log_posterior: np.ndarray  # [kept step]
+    accepted: np.ndarray  # [parameter]: proposals accepted in this stretch
+    proposed: np.ndarray  # [parameter]: proposals made in this stretch
+
+
+class Sampler(Protocol):
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The parameters that `advance` records."""
+
+    @property
+    def jumps(self) -> np.ndarray:
+        """The size of each parameter's proposals."""
+
+    def start(self, chain: int, rng: np.random.Generator) -> Any:
+        """The first state of one chain. Chains should start far apart."""
+
+    def advance(self, state: Any, rng: np.random.Generator, keep: np.ndarray) -> Block:
+        """Take `len(keep)` steps, recording those where `keep` is true."""
+
+    def adapt(self, blocks: Sequence[Block], rng: np.random.Generator) -> "tuple[Sampler, int]":
+        """A better-tuned sampler, and how many steps to try it for; 0 ends the tuning.
+
+        `blocks` holds each chain's last round of tuning, thinned evenly if it was long. On the
+        first call they hold the starting states and no draws. Tuning precedes iteration 1.
+        """
