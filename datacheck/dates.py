@@ -215,3 +215,27 @@ def as_datetimes(days: Iterable[float]) -> np.ndarray:
 def date_text(days: float) -> str:
     """A day since 1970-01-01 as 2010-04-03."""
     return str(as_datetimes([days]).astype("datetime64[D]")[0])
+
+
+def year_of(value: object) -> int | None:
+    """The year of a date. It is plain even where day and month are not."""
+    days = [day for day in _read(value, None).values() if not np.isnan(day)]
+    years = set(interval_index(np.array(days), "Y").tolist())
+    return years.pop() if len(years) == 1 else None
+
+
+def interval_index(days: Floats, unit: str) -> np.ndarray:
+    """Number the years ("Y"), months ("M"), Monday-to-Sunday weeks ("W") or days ("D")."""
+    whole = np.floor(days).astype(np.int64)
+    if unit in "DW":
+        return whole if unit == "D" else (whole + 3) // 7  # 1970-01-01 was a Thursday
+    periods = whole.astype("datetime64[D]").astype(f"datetime64[{unit}]").astype(np.int64)
+    return periods + 1970 * (unit == "Y")
+
+
+def interval_label(index: int, unit: str) -> str:
+    """The header of an interval: 2010, 2010-04, 2010-W13 (an ISO week) or 2010-04-03."""
+    if unit == "W":
+        year, week, _ = (_EPOCH + dt.timedelta(days=7 * index)).isocalendar()
+        return f"{year}-W{week:02d}"
+    return str(index) if unit == "Y" else str(np.datetime64(index, unit))  # type: ignore[call-overload]
