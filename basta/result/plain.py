@@ -18,7 +18,7 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
     def each(items: Any) -> list[Any]:
         return [encode(item, arrays) for item in items]
 
-    if value is pd.NA or value is pd.NaT:
+    if value is pd.NA:
         return {"$": "missing"}
     if isinstance(value, datetime.date | np.datetime64):
         return {"$": "date", "value": pd.Timestamp(value).isoformat()}
@@ -86,7 +86,8 @@ def _series(column: dict[str, Any]) -> pd.Series:
         codes, levels = column["values"], column["levels"]
         return pd.Series(pd.Categorical.from_codes(codes, levels, column["ordered"]))
     # Before pandas 3, dtype "str" would turn a missing value into the text "nan".
-    return pd.Series(column["values"], dtype=None if column["dtype"] == "str" else column["dtype"])
+    unknown = column["dtype"] == "str" and pd.__version__.startswith("2.")
+    return pd.Series(column["values"], dtype=object if unknown else column["dtype"])
 
 
 def _table(parts: dict[str, Any]) -> pd.DataFrame:

@@ -86,7 +86,7 @@ def format_value(value: Any, digits: int = DIGITS) -> str:
     if isinstance(value, float | np.floating):
         if math.isnan(value):
             return "NA"
-        if value == 0 or not 1e-4 <= abs(value) < 1e12:
+        if value == 0 or not 1e-4 <= math.fabs(value) < 1e12:
             return f"{value:.{digits}g}"
         magnitude = int(f"{value:.{digits - 1}e}".partition("e")[2])
         return f"{value:.{max(digits - 1 - magnitude, 0)}f}"

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from basta.mcmc.convergence import MAX_RHAT, MIN_ESS
 from basta.result.estimates import MaximumLikelihood
 from basta.result.report import Section
 from datacheck.errors import list_briefly
@@ -11,8 +12,6 @@ from datacheck.errors import list_briefly
 if TYPE_CHECKING:
     from basta.result.base import BastaResult
 
-RHAT_LIMIT = 1.01
-ESS_LIMIT = 400
 _SAMPLER_SETTINGS = ("niter", "burnin", "thinning", "nsim", "seed")
 
 
@@ -60,11 +59,11 @@ def verdict(result: "BastaResult") -> str:
     if result.converged:
         return "Appropriate convergence reached for all parameters."
     table = result.convergence
-    unmixed = table.index[~(table["Rhat"] < RHAT_LIMIT)]
-    scarce = table.index[~(table[["ESSbulk", "ESStail"]] >= ESS_LIMIT).all(axis=1)]
+    unmixed = table.index[~(table["Rhat"] < MAX_RHAT)]
+    scarce = table.index[~(table[["ESSbulk", "ESStail"]] >= MIN_ESS).all(axis=1)]
     lines = ["Convergence NOT reached. Do not rely on these estimates."]
     if len(unmixed):
-        lines.append(f"R-hat is not below {RHAT_LIMIT} for: {list_briefly(unmixed)}.")
+        lines.append(f"R-hat is not below {MAX_RHAT} for: {list_briefly(unmixed)}.")
     if len(scarce):
-        lines.append(f"Fewer than {ESS_LIMIT} effective draws for: {list_briefly(scarce)}.")
+        lines.append(f"Fewer than {MIN_ESS} effective draws for: {list_briefly(scarce)}.")
     return "\n".join([*lines, "Run longer chains (niter), or fit a simpler model."])

@@ -59,7 +59,7 @@ def plot_densities(panels: Mapping[str, Mapping[str, np.ndarray]], col: Any = No
         for group, sample in samples.items():
             draw_density(panel, sample, **style.get(group, ungrouped))
         label(panel, x=name)
-    figure.supylabel("Posterior density (95% interval shaded)", fontsize="small")
+    figure.supylabel("Posterior density", fontsize="medium")
     if groups:
         legend(figure, [Line2D([], [], **style[group]) for group in groups], groups)
     return figure
