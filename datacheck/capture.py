@@ -12,13 +12,12 @@ from datacheck.cells import Floats, text_of
 from datacheck.covariates import check_covariates
 from datacheck.doubts import AutofixWarning, warn
 from datacheck.errors import DataError, list_briefly
+from datacheck.faults import history_doubts, other_problems
 from datacheck.repairs import (
     TYPES,
     autofix_codes,
     describe_cure,
     describe_type,
-    history_doubts,
-    other_problems,
     repair,
 )
 from datacheck.sheet import read_sheet

@@ -23,11 +23,20 @@ GAPS = frozenset(
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+([eE][+-]?[0-9]+)?")
 _THOUSANDS_COMMA = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_IDENTIFIER_NAME = re.compile(
+    r"(animal|bird|individual|indiv|ind|metal|pit|ear)?"
+    r"(id|ring|band|tag|chip|transponder|name|code|animal|individual)(id|no|nr|num|number|code)?"
+)
 
 
 def name_key(name: object) -> str:
     """A name without case or punctuation, so that Birth.Date matches birth_date."""
     return re.sub(r"[\W_]+", "", str(name)).casefold()
+
+
+def is_identifier_name(name: object) -> bool:
+    """Whether a header is one such as ID, ring or tag.no."""
+    return bool(_IDENTIFIER_NAME.fullmatch(name_key(name)))
 
 
 def text_of(value: object) -> str:

@@ -11,7 +11,7 @@ from datacheck.cells import Flags, Floats, name_key, name_rows, text_of, to_numb
 from datacheck.dates import EXCEL_EPOCH, date_text, parse_dates
 from datacheck.doubts import DateWarning, warn
 from datacheck.errors import DataError, DataWarning, suggest
-from datacheck.repairs import Problem, duplicate_problems
+from datacheck.faults import Problem, duplicate_problems
 from datacheck.tables import as_table, find_column, label_column, optional_column
 
 DATE_COLUMNS = {

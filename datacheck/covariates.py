@@ -10,7 +10,7 @@ from datacheck.cells import (
     Labels,
     distinct,
     is_blank,
-    name_key,
+    is_identifier_name,
     refuse,
     text_of,
     to_number,
@@ -20,10 +20,6 @@ from datacheck.doubts import CovariateWarning, warn
 from datacheck.errors import DataError, list_briefly
 
 _MISSING = "Fill in the value, remove those rows, or leave this covariate out."
-_IDENTIFIER_NAME = re.compile(
-    r"(animal|bird|individual|indiv|metal|pit|ear)?(id|ring|band|tag|chip|transponder|name|code)"
-    r"(id|no|nr|num|number|code)?"
-)
 
 
 def as_factor(column: pd.Series, ids: Labels = None) -> pd.Categorical:
@@ -78,7 +74,7 @@ def looks_like_identifier(column: pd.Series) -> bool:
     if len(values) < max(3, 0.8 * (~is_blank(column)).sum()):
         return False
     numbers = np.array([to_number(value) for value in values], dtype=float)
-    if _IDENTIFIER_NAME.fullmatch(name_key(column.name)):
+    if is_identifier_name(column.name):
         return not (numbers % 1 > 0).any()
     if len(values) < 10 or column.dtype.kind == "M":
         return False
@@ -112,6 +108,19 @@ def check_covariates(table: pd.DataFrame, ids: Labels = None) -> None:
                     f"two groups, write factor({name}) in the formula, or use text labels."
                 )
             )
+
+
+def covariate_doubts(table: pd.DataFrame, ids: Labels) -> list[CovariateWarning]:
+    """What a model that used these covariates would say. It is no error until one does."""
+    doubts = []
+    for name, column in table.items():
+        try:
+            check_covariates(table[[name]], ids)
+            if isinstance(variable := as_variable(column, ids), pd.Categorical):
+                warn_of_twin_levels(f"Column {name!r}", list(variable.categories))
+        except DataError as error:
+            doubts.append(CovariateWarning(str(error)))
+    return doubts
 
 
 def warn_of_twin_levels(label: str, levels: list[str]) -> None:

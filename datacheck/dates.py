@@ -174,6 +174,10 @@ def looks_like_date(value: object) -> bool:
     return isinstance(value, dt.date | np.datetime64)
 
 
+def fits_format(value: object, dformat: str) -> bool:
+    return bool(_read_formatted(text_of(value), dformat))
+
+
 def parse_dates(
     columns: Sequence[pd.Series], dformat: str | None = None
 ) -> list[tuple[Floats, Flags]]:

@@ -2,9 +2,14 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 from datacheck.errors import DataWarning
+
+_collection: ContextVar[list[Warning] | None] = ContextVar("doubts", default=None)
 
 
 class AutofixWarning(DataWarning):
@@ -31,8 +36,21 @@ class WithdrawalWarning(DataWarning):
     """Some histories end in a 2: the animal was seen, then withdrawn alive."""
 
 
+@contextmanager
+def collected() -> Iterator[list[Warning]]:
+    """List the warnings issued meanwhile, even those that the user's filters hide."""
+    doubts: list[Warning] = []
+    token = _collection.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _collection.reset(token)
+
+
 def warn(doubt: Warning) -> None:
     """Issue a warning that points at the user's line, however deep the call."""
+    if (doubts := _collection.get()) is not None:
+        doubts.append(doubt)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("basta", "datacheck"):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from datacheck.cells import Floats, Flags, distinct, name_key, to_number, to_numbers
+from datacheck.cells import Flags, Floats, distinct, name_key, to_number, to_numbers
 from datacheck.doubts import ReadWarning, warn
 from datacheck.errors import DataError, list_briefly
 from datacheck.limits import check_occasions

@@ -1,16 +1,15 @@
-"""The seven types of error in a capture table, their repairs, and the faults that have none."""
+"""The seven types of error in a capture table, and their repairs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from datacheck.cells import Flags, Floats, is_blank, name_rows, text_of
-from datacheck.doubts import EmptyOccasionWarning, WithdrawalWarning
-from datacheck.errors import DataWarning, list_briefly
-from datacheck.sheet import UNSURVEYED, WITHDRAWN, Sheet
+from datacheck.cells import Flags, is_blank, text_of
+from datacheck.errors import list_briefly
+from datacheck.sheet import WITHDRAWN, Sheet
 
 # For each type: what is wrong, and what each code from 1 up does about it.
 TYPES = {
@@ -26,14 +25,6 @@ TYPES = {
     7: ("a sighting in the year of death", ["sets that cell to 0"]),
 }
 CHANGE_COLUMNS = ["ID", "type", "column", "old", "new"]
-
-
-class Problem(NamedTuple):
-    """A fault that autofix cannot mend."""
-
-    name: str
-    rows: Flags
-    message: str
 
 
 @dataclass
@@ -90,7 +81,7 @@ def _rows(offending: Flags) -> Flags:
 def repair(sheet: Sheet, codes: tuple[int, ...]) -> Repairs:
     """Apply the codes to the sheet's arrays, type by type, until there is nothing left to do."""
     kept = np.ones(len(sheet.ids), dtype=bool)
-    found = {kind: ~kept for kind in TYPES}
+    found = dict.fromkeys(TYPES, ~kept)
     table = sheet.table.copy()
     log: list[tuple[Any, ...]] = []
 
@@ -167,102 +158,20 @@ def describe_cure(codes: tuple[int, ...], kinds: list[int]) -> str:
     return f"Correct the records, or give autofix={mending}, which {actions}."
 
 
-def duplicate_problems(ids: np.ndarray, kept: Flags) -> list[Problem]:
-    """IDs that occur twice. They are compared as written: 007 is not 7."""
-    rows = np.zeros(len(ids), dtype=bool)
-    rows[kept] = pd.Series(ids[kept]).duplicated(keep=False)
-    if not rows.any():
-        return []
-    repeated = list_briefly(map(text_of, pd.unique(ids[rows])))
-    message = (
-        f"Duplicate IDs: {repeated}. Each animal needs one row: merge the rows, or rename them."
-    )
-    return [Problem("duplicates", rows, message)]
-
-
-def _sighting_range(sheet: Sheet) -> tuple[Floats, Floats]:
-    seen = (sheet.history > 0) & (sheet.occasion_times != sheet.times["death"][:, None])
-    first = sheet.layout.start + seen.argmax(axis=1)
-    last = sheet.layout.end - seen[:, ::-1].argmax(axis=1)
-    ever = seen.any(axis=1)
-    return np.where(ever, first, np.nan), np.where(ever, last, np.nan)
-
-
-def other_problems(sheet: Sheet, kept: Flags) -> list[Problem]:
-    """Duplicates, bounds that contradict the record, and deaths of withdrawn animals."""
-    first, last = _sighting_range(sheet)
-    unknown_birth = np.isnan(sheet.times["birth"])
-    times = {**sheet.times, "first": np.where(unknown_birth, first, np.nan), "last": last}
-    names = {role: repr(name) for role, name in sheet.layout.times.items()}
-    names |= {"first": "the first sighting", "last": "the last sighting"}
-    problems = duplicate_problems(sheet.ids, kept)
-    for early, late in (
-        ("min_birth", "max_birth"),
-        ("min_birth", "birth"),
-        ("birth", "max_birth"),
-        ("min_birth", "first"),
-        ("min_birth", "death"),
-        ("min_birth", "max_death"),
-        ("birth", "max_death"),
-        ("min_death", "max_death"),
-        ("min_death", "death"),
-        ("death", "max_death"),
-        ("last", "max_death"),
-    ):
-        rows = kept & (times[early] + (late == "first") > times[late])
-        if rows.any():
-            pairs = [f"{a:g} and {b:g}" for a, b in zip(times[early], times[late], strict=True)]
-            relation = "is not before" if late == "first" else "is later than"
-            message = (
-                f"Bounds contradict the record: {names[early]} {relation} {names[late]} at "
-                f"{name_rows(rows, sheet.ids, pairs)}. Correct the bound, or leave it empty."
-            )
-            problems.append(Problem("bounds", rows, message))
-    rows = kept & (sheet.history == WITHDRAWN).any(axis=1) & ~np.isnan(times["death"])
-    if rows.any():
-        message = (
-            f"A final 2 (withdrawn alive) and a death in column {names['death']} are both recorded "
-            f"at {name_rows(rows, sheet.ids, times['death'])}. Write 1 if the animal died in the "
-            "population, or leave the death empty if it was taken out."
-        )
-        problems.append(Problem("withdrawals", rows, message))
-    if not kept.any():
-        problems.append(Problem("empty", ~kept, "autofix removed every row. Check the study span."))
-    return problems
-
-
-def history_doubts(sheet: Sheet, kept: Flags) -> list[DataWarning]:
-    """Warnings about withdrawals, and about occasions that may not have been surveyed."""
-    history, names = sheet.history[kept], np.array(sheet.layout.occasions.columns)
-    doubts: list[DataWarning] = []
-    withdrawn = (history == WITHDRAWN).any(axis=1)
-    if count := int(withdrawn.sum()):
-        doubts.append(
-            WithdrawalWarning(
-                f"{count:,} {'history ends' if count == 1 else 'histories end'} in a 2, read as seen "
-                f"and then withdrawn alive: {name_rows(withdrawn, sheet.ids[kept])}. If a 2 counts "
-                "sightings, write 1; if it marks a death, put the year in the death column."
-            )
-        )
-    empty = history == UNSURVEYED
-    barren = ~(history > 0).any(axis=0) & ~empty.all(axis=0)
-    # Before anyone is born there is no one to see.
-    barren &= sheet.occasion_times > np.nan_to_num(sheet.times["birth"], nan=-np.inf).min()
-    if barren.any():
-        doubts.append(
-            EmptyOccasionWarning(
-                f"No animal was seen in column {list_briefly(names[barren])}. If there was no "
-                "fieldwork then, leave the column empty (NA) to mark it as unsurveyed: zeros say "
-                "that every animal was looked for and missed."
-            )
-        )
-    if (patchy := empty.any(axis=0) & ~empty.all(axis=0)).any():
-        rows = empty[:, patchy].any(axis=1)
-        doubts.append(
-            EmptyOccasionWarning(
-                f"Column {list_briefly(names[patchy])} is empty for some animals only "
-                f"({name_rows(rows, sheet.ids[kept])}). Those cells are read as unsurveyed. Write 0 "
-                "where an animal was looked for and not seen."
-            )
-        )
-    return doubts
+def describe_repairs(
+    repairs: Repairs, ids: np.ndarray, codes: tuple[int, ...], left: list[int]
+) -> list[str]:
+    """A line for each type that was found, and the cure for the types that are `left`."""
+    lines = []
+    for kind, rows in repairs.found.items():
+        if not rows.any():
+            continue
+        line = describe_type(kind, rows, ids)
+        if codes[kind - 1]:
+            line += f" Fixed: autofix {TYPES[kind][1][codes[kind - 1] - 1]}."
+        elif not repairs.remaining[kind].any():
+            line += " Gone after the other repairs."
+        elif kind == 7:
+            line += " basta() accepts this, and ignores that cell."
+        lines.append(line)
+    return lines + ([describe_cure(codes, left)] if left else [])
