@@ -1,0 +1,35 @@
+"""The original vertical life table (Aksnes & Ohman 1996): an estimate from each tow."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from basta.mcmc.settings import true_or_false
+from basta.vlt.data import Durations, read_tows
+from basta.vlt.steady import mortality_at
+from datacheck.errors import checked_arguments
+
+
+@checked_arguments
+def classic(
+    tows: Any, stages: Sequence[str], durations: Durations, *, by_tow: bool = False
+) -> pd.DataFrame:
+    """Solve n₁/n₂ = (exp(θα₁) − 1) / (1 − exp(−θα₂)) for θ in each tow, and summarise.
+
+    Returns a row for each pair ("theta.CI") with the `mean` and `sd` of the estimates, the number
+    of `usable` tows (those that caught both stages) and of all `tows`. Negative estimates count,
+    since dropping them would bias the mean upward. `by_tow=True` returns the estimates themselves,
+    a row for each tow, with NaN where there is none. The other arguments are those of `fit`.
+    """
+    checked = read_tows(tows, stages, durations, densities=True)
+    estimates = pd.DataFrame(index=checked.labels())
+    for pair in checked.pairs(without_zeros=True):
+        theta = np.full(len(estimates), np.nan)
+        theta[pair.rows] = mortality_at(pair.log_ratios, pair.younger_days, pair.older_days)
+        estimates[f"theta.{pair.name}"] = theta
+    if true_or_false("by_tow", by_tow):
+        return estimates
+    summary = {"mean": estimates.mean(), "sd": estimates.std(), "usable": estimates.count()}
+    return pd.DataFrame({**summary, "tows": len(estimates)})

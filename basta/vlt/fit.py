@@ -1,0 +1,132 @@
+"""`fit`: from tows to the posterior of each pair of adjacent stages."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from basta.mcmc import Settings, run_chains
+from basta.mcmc.settings import whole_number
+from basta.vlt import doubts, implicit, samplers
+from basta.vlt.data import Durations, by_stage, read_tows
+from basta.vlt.maximum import maximise
+from basta.vlt.method import LIKELIHOODS, Method
+from basta.vlt.priors import PRIORS
+from basta.vlt.result import VltResult
+from datacheck.doubts import warn
+from datacheck.errors import DataError, check_choice, checked_arguments
+
+_MOST_SIMULATED_STEPS = 5000  # the usual cap would take hours
+
+
+@checked_arguments
+def fit(
+    tows: Any,
+    stages: Sequence[str],
+    durations: Durations,
+    *,
+    effort: str | None = None,
+    densities: bool | None = None,
+    likelihood: str | None = None,
+    prior: str = "flat",
+    sampler: str = "adaptive",
+    simulations: int | None = None,
+    bins: int | None = None,
+    replicates: int | None = None,
+    niter: int | None = None,
+    burnin: int | None = None,
+    thinning: int | None = None,
+    nsim: int = 4,
+    parallel: bool = True,
+    ncpus: int | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> VltResult:
+    """Estimate daily mortality θ from the numbers of adjacent stages caught together.
+
+    With steady recruitment, stages lasting α₁ and α₂ days stand in the ratio
+    R = (exp(θα₁) − 1) / (1 − exp(−θα₂)), and each count is negative binomial with clumping k.
+    Each pair is fitted on its own and named after its younger stage: "theta.CI", "k.CI".
+
+    tows        a table or a path, with a row for each tow
+    stages      the columns of adjacent stages, youngest first
+    durations   for each stage, its days, the name of a column of days, or inf for final adults;
+                as a list, a mapping by stage, or one value for all
+    effort      a column, such as volume filtered, by which "joint" scales each tow's abundance
+    densities   whether the values are densities and not counts; by default, if any is fractional
+    likelihood  "joint" (default for counts): both counts, with a lognormal total of median
+                `abundance` and log sd `spread`; "ratio" (default for densities): the ratio alone;
+                "simulated": the ratio by the histograms of White, Morgan & Fisher (2014)
+    prior       "flat" in θ on (0, 10), or the paper's "log10"
+    sampler     "adaptive", or the paper's "delayed" rejection
+    simulations, bins, replicates
+                for "simulated": ratios a histogram (10,000), its bins (1,000), histograms (5)
+
+    Without `niter` the chains run until they converge, or for 200,000 steps (5,000 if
+    "simulated"). A `seed` fixes the draws.
+    """
+    settings = Settings(niter, burnin, thinning, nsim, parallel, ncpus, seed, progress)
+    check_choice("prior", prior, PRIORS)
+    check_choice("sampler", sampler, samplers.SAMPLERS)
+    if likelihood is not None:
+        check_choice("likelihood", likelihood, LIKELIHOODS)
+    histograms = _histograms(likelihood, simulations=simulations, bins=bins, replicates=replicates)
+    checked = read_tows(tows, stages, durations, effort, densities)
+    if likelihood == "joint" and checked.densities:
+        raise DataError(
+            "likelihood='joint' needs whole counts, and these are densities. Give the numbers "
+            "counted, with the volume sorted as effort=, or use likelihood='ratio'."
+        )
+    likelihood = likelihood or ("ratio" if checked.densities else "joint")
+    assert settings.seed is not None
+    method = Method(checked, likelihood, prior, histograms, settings.seed)
+    doubts.require_animals(checked, method.without_zeros)
+
+    maxima = [maximise(*each) for each in zip(method.pairs, method.exact_models, strict=True)]
+    found = doubts.about_data(checked, likelihood, method.without_zeros)
+    for pair, maximum, model in zip(method.pairs, maxima, method.models, strict=True):
+        found += doubts.about_steadiness(pair, maximum[0])
+        if likelihood == "simulated":
+            found += doubts.about_bins(pair, implicit.share_in_first_bin(maximum, model))
+    for doubt in found:  # before sampling, which may be slow
+        warn(doubt)
+
+    if likelihood == "simulated":
+        settings = replace(settings, max_niter=_MOST_SIMULATED_STEPS)
+    parts = [samplers.for_pair(sampler, method, *each) for each in enumerate(maxima)]
+    chains = run_chains(samplers.SideBySide(tuple(parts)), settings)
+    for pair in method.pairs:
+        theta = chains.pooled[:, chains.names.index(f"theta.{pair.name}")]
+        for doubt in doubts.about_limit(pair, theta):
+            warn(doubt)
+            found.append(doubt)
+
+    given = by_stage("durations", durations, checked.stages)
+    specs = {
+        "stages": checked.stages,
+        "durations": [days if isinstance(days, str) else float(days) for days in given],
+        "values": "densities" if checked.densities else "counts",
+        "likelihood": likelihood,
+        "prior": prior,
+        "sampler": sampler,
+    }
+    if effort is not None:
+        specs["effort"] = effort
+    if likelihood == "simulated":
+        specs |= histograms._asdict()
+    state = {
+        "tows": asdict(checked),
+        "maximum": np.concatenate(maxima),
+        "warnings": [str(doubt) for doubt in found],
+    }
+    return VltResult(chains, specs, state)
+
+
+def _histograms(likelihood: str | None, **options: int | None) -> implicit.Histograms:
+    given = {name: value for name, value in options.items() if value is not None}
+    if given and likelihood != "simulated":
+        raise ValueError(
+            f"{', '.join(given)} applies only to likelihood='simulated'. The others are exact."
+        )
+    return implicit.Histograms(**{name: whole_number(name, n, 1) for name, n in given.items()})

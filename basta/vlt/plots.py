@@ -1,0 +1,94 @@
+"""Plots of one fit."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from scipy.special import betaincinv, logit
+
+from basta.result.figures import Figure, label, legend, new_figure, styles
+from basta.result.traces import draw_density, select
+from basta.vlt.data import Pair
+from basta.vlt.steady import log_ratio
+
+if TYPE_CHECKING:
+    from basta.vlt.result import VltResult
+
+
+def posteriors(result: "VltResult", parameters: Any, col: Any) -> Figure:
+    """A density for each parameter, shaded over its 95% highest-density interval."""
+    names = list(result.params)
+    chosen = [names[place] for place in select(names, parameters)]
+    pairs = list(result.pairs.index)
+    style = dict(zip(pairs, styles(pairs, col), strict=True))
+    columns = len(pairs) if 1 < len(pairs) <= 6 else None
+    figure, panels = new_figure(len(chosen), columns, size=(3.1, 2.3))
+    limits = result.hpd()
+    for name, panel in zip(chosen, panels, strict=True):
+        stem, pair = name.split(".", 1)
+        lower, upper = limits.loc[name]
+        draw_density(panel, result.params[name].to_numpy(), (lower, upper), **style[pair])
+        title = f"{_brief(lower)} to {_brief(upper)}"
+        if stem == "theta" and not result.pairs.loc[pair, "steady"]:
+            title += " (not steady)"
+        label(panel, title=title, x=f"{name} (per day)" if stem == "theta" else name)
+    figure.suptitle("Posteriors with 95% HPD intervals", fontsize="medium")
+    figure.supylabel("Density", fontsize="medium")
+    return figure
+
+
+def _brief(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def ratios(result: "VltResult", col: Any) -> Figure:
+    """Each tow's ratio in the order of the table, where a passing cohort shows as a wave."""
+    pairs = result._method.tows.pairs()
+    figure, panels = new_figure(len(pairs), min(len(pairs), 2), size=(4.6, 3.2))
+    colour = styles(1, col)[0]["color"]
+    entries = {}
+    for pair, panel in zip(pairs, panels, strict=True):
+        _draw_fitted(panel, pair, result, colour)
+        _draw_observed(panel, pair)
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+        label(panel, title=pair.title, x="Tow (row of the table)")
+        label(panel, y=f"{pair.name} / {pair.older_name}")
+        entries |= {
+            words: handle for handle, words in zip(*panel.get_legend_handles_labels(), strict=True)
+        }
+    legend(figure, list(entries.values()), entries)
+    return figure
+
+
+def _draw_fitted(panel: Axes, pair: Pair, result: "VltResult", colour: Any) -> None:
+    edges = np.repeat(pair.rows + 1, 2) + np.tile([-0.5, 0.5], len(pair.rows))
+    younger, older = np.repeat(pair.younger_days, 2), np.repeat(pair.older_days, 2)
+    thetas = np.quantile(result.params[f"theta.{pair.name}"], [0.025, 0.5, 0.975])
+    lower, fitted, upper = np.exp(log_ratio(thetas[:, None], younger, older))
+    k = np.median(result.params[f"k.{pair.name}"])
+    scatter = np.exp(logit(betaincinv(k, k, 0.1)))
+    band: dict[str, Any] = {"color": colour, "linewidth": 0}
+    panel.set_yscale("log")
+    panel.plot(edges, fitted, color=colour, label="Fitted ratio")
+    panel.fill_between(edges, lower, upper, alpha=0.35, label="Its 95% interval", **band)
+    words = "80% of large catches"
+    panel.fill_between(edges, fitted * scatter, fitted / scatter, alpha=0.1, label=words, **band)
+    if np.isfinite(older).all():
+        panel.plot(edges, younger / older, "--", color="0.3", linewidth=1, label="No mortality")
+
+
+def _draw_observed(panel: Axes, pair: Pair) -> None:
+    both = pair.where(pair.has_both)
+    dots: dict[str, Any] = {"color": "0.15", "markersize": 3.5, "linestyle": "none"}
+    panel.plot(both.rows + 1, both.younger / both.older, marker="o", label="Observed", **dots)
+    panel.margins(y=0.1)
+    # Ratios of zero and infinity lie off any log axis, so they are marked at its ends.
+    for words, marker, height, tows in (
+        ("Only the younger", "^", 0.98, (pair.younger > 0) & (pair.older == 0)),
+        ("Only the older", "v", 0.02, (pair.younger == 0) & (pair.older > 0)),
+    ):
+        if tows.any():
+            ends = {"transform": panel.get_xaxis_transform(), "fillstyle": "none", **dots}
+            heights = np.full(tows.sum(), height)
+            panel.plot(pair.rows[tows] + 1, heights, marker=marker, label=words, **ends)

@@ -1,0 +1,112 @@
+"""Tows from a steady population."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from basta.mcmc.settings import whole_number
+from basta.vlt.data import by_stage, check_duration, stage_names
+from basta.vlt.steady import log_standing_stock
+from datacheck.errors import checked_arguments
+
+_PAPERS_RECRUITMENT = 5e4
+_LARGEST_MEAN = 1e18
+
+
+@checked_arguments
+def simulate(
+    n: int = 50,
+    *,
+    theta: float | Sequence[float] | Mapping[str, float] = 0.3,
+    k: float = 0.4,
+    durations: Any = 5,
+    stages: Sequence[str] | None = None,
+    recruitment: float | None = None,
+    abundance: float | None = None,
+    spread: float = 0.0,
+    effort: Any = None,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """Negative binomial counts of each stage in `n` tows. The defaults are the first scenario of
+    White, Morgan & Fisher (2014).
+
+    theta        mortality per day: one value, or one for each stage
+    k            clumping; the variance of a count is mean + mean²/k, and inf gives Poisson counts
+    durations    days, likewise; inf for final adults. A stage's entry may be `n` values, which
+                 are returned in the column "days.<stage>"
+    stages       the names of the columns; by default "CI", "CII", ..., as many as there are
+                 durations or mortalities, and at least two
+    recruitment  animals that enter the first stage each day, in the water of one tow (50,000)
+    abundance    instead of recruitment: the expected total of all stages in the median tow
+    spread       the sd of the log of that total from tow to tow
+    effort       `n` values that multiply it, returned in the column "effort"
+    """
+    n = whole_number("n", n, 1)
+    names = stage_names(_default_stages(durations, theta) if stages is None else stages)
+    if recruitment is not None and abundance is not None:
+        raise ValueError("Give recruitment or abundance, not both: each fixes the other.")
+    rates = np.array(
+        [_amount("theta", each, zero=True) for each in by_stage("theta", theta, names)]
+    )
+    table = pd.DataFrame({"tow": np.arange(1, n + 1)})
+    days = np.empty((n, len(names)))
+    for i, (name, duration) in enumerate(
+        zip(names, by_stage("durations", durations, names), strict=True)
+    ):
+        if np.ndim(duration):
+            table[f"days.{name}"] = days[:, i] = _by_tow(f"The duration of {name}", duration, n)
+        else:
+            days[:, i] = check_duration(name, duration, last=name == names[-1])
+    if np.isinf(days[0, -1]) and rates[-1] == 0:
+        raise ValueError("Adults that never die have no steady number. Give them a theta above 0.")
+
+    log_means = log_standing_stock(rates, days)
+    if abundance is None:
+        daily = _PAPERS_RECRUITMENT if recruitment is None else recruitment
+        log_means += np.log(_amount("recruitment", daily))
+    else:
+        log_means += np.log(_amount("abundance", abundance)) - logsumexp(
+            log_means, 1, keepdims=True
+        )
+    rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
+    means = np.exp(log_means + _amount("spread", spread, zero=True) * rng.standard_normal((n, 1)))
+    if effort is not None:
+        table["effort"] = _by_tow("effort", effort, n)
+        means *= table[["effort"]].to_numpy()
+    if k != np.inf:
+        means *= rng.gamma(_amount("k", k), 1 / k, means.shape)
+    if means.max() > _LARGEST_MEAN:
+        raise ValueError("The counts would be too large. Lower recruitment, abundance or spread.")
+    if taken := [name for name in names if name in table]:
+        raise ValueError(f"A stage cannot be named {taken[0]!r}: another column has that name.")
+    table[names] = rng.poisson(means)
+    return table
+
+
+def _default_stages(*by_stage: Any) -> list[str]:
+    for values in by_stage:
+        if isinstance(values, Mapping):
+            return list(values)
+    lengths = [len(values) for values in by_stage if np.iterable(values)]
+    count = max([2, *lengths])
+    numerals = ["I", "II", "III", "IV", "V", "VI"]
+    return [f"C{numerals[i] if count <= len(numerals) else i + 1}" for i in range(count)]
+
+
+def _amount(name: str, value: Any, zero: bool = False) -> float:
+    is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    if not (is_number and np.isfinite(value) and (value > 0 or zero and value == 0)):
+        raise ValueError(
+            f"{name} must be a number, {'0 or more' if zero else 'above 0'}; got {value!r}."
+        )
+    return float(value)
+
+
+def _by_tow(name: str, values: Any, n: int) -> np.ndarray:
+    array = np.asarray(values, dtype=float)
+    if array.shape not in ((), (n,)) or not np.all((array > 0) & np.isfinite(array)):
+        raise ValueError(f"{name} must be one positive number, or one for each of the {n} tows.")
+    return np.broadcast_to(array, n).copy()
