@@ -1,0 +1,131 @@
+"""Life tables: of a cohort followed to its end, and of records with late entry and censoring."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from datacheck.errors import DataError, checked_arguments
+
+_MOST_ROWS = 1_000_000
+_OUTLIVING = 0.05
+
+
+@checked_arguments
+def MakeLifeTable(DeathAges: Any, ax: Any = 0.5, n: Any = 1) -> pd.DataFrame:
+    """The life table of a cohort whose every age at death is known.
+
+    `n` is the width of the age classes and `ax` the share of its class that an animal dying
+    there lives through. Either may be a list, whose last value serves the remaining classes.
+
+    Columns: `lx` alive at `StartAge`; `dx` dying before `EndAge`; `mx` deaths per time lived;
+    `ax` in units of time; `qx = dx/lx`; `px = 1 - qx`; `Lx` time lived in the class and `Tx`
+    from its start onwards; `ex = Tx/lx`, the remaining life expectancy.
+    """
+    ages = _numbers("DeathAges", DeathAges)
+    widths, shares = _numbers("n", n), _numbers("ax", ax)
+    if widths.min() <= 0:
+        raise ValueError(f"n={n!r}: age classes must be wider than zero.")
+    if shares.max() > 1:
+        raise ValueError(f"ax={ax!r} is a share of the age class, so it cannot exceed 1.")
+    most = len(widths) + ages.max() / widths[-1] + 1
+    if most > _MOST_ROWS:
+        raise DataError(f"An age of {ages.max():g} needs too many classes. Check it, or raise n.")
+    nx = _extended(widths, int(most))
+    # Rounded so that an age of 0.3 opens its class when n = 0.1.
+    ends = np.cumsum(nx).round(9)
+    dx = np.bincount(np.searchsorted(ends, ages.round(9), side="right"))
+    nx, ends = nx[: len(dx)], ends[: len(dx)]
+    lx = _from_here_on(dx)
+    lived_by_dying = _extended(shares, len(dx)) * nx
+    lived = (lx - dx) * nx + dx * lived_by_dying
+    with np.errstate(divide="ignore"):
+        return pd.DataFrame(
+            {
+                "StartAge": np.append(0, ends[:-1]),
+                "EndAge": ends,
+                "nx": nx,
+                "lx": lx,
+                "dx": dx,
+                "mx": dx / lived,
+                "ax": lived_by_dying,
+                "qx": dx / lx,
+                "px": 1 - dx / lx,
+                "Lx": lived,
+                "Tx": _from_here_on(lived),
+                "ex": _from_here_on(lived) / lx,
+            }
+        )
+
+
+def product_limit(entry: np.ndarray, exit: np.ndarray, died: np.ndarray) -> pd.DataFrame:
+    """Kaplan-Meier survival, `ple`, from the first entry to the last exit.
+
+    An animal is at risk at the ages in (entry, exit].
+    """
+    if not len(entry):
+        return pd.DataFrame({"Ages": [], "ple": []})
+    ages, deaths = np.unique(exit[died], return_counts=True)
+    at_risk = np.searchsorted(np.sort(entry), ages) - np.searchsorted(np.sort(exit), ages)
+    survival = np.append(1.0, np.cumprod(1 - deaths / at_risk))
+    return pd.DataFrame(
+        {"Ages": [entry.min(), *ages, exit.max()], "ple": np.append(survival, survival[-1])}
+    )
+
+
+def life_table(
+    entry: np.ndarray, exit: np.ndarray, died: np.ndarray, copies: int = 1
+) -> pd.DataFrame:
+    """The life table, by whole ages, of animals watched over (entry, exit].
+
+    The arrays may pool `copies` imputations of the same animals. `Tx` and `ex` are NaN at ages
+    whose survivors too often outlive the table, as the records cannot then tell them.
+    """
+    columns = ["Ages", "Nx", "Dx", "lx", "px", "qx", "Lx", "Tx", "ex"]
+    if not len(entry):
+        return pd.DataFrame(columns=columns, dtype=float)
+    # A death on a birthday opens the next age class.
+    until = np.where(died, np.floor(exit) + 1, exit)
+    edges = np.arange(np.floor(entry.min()), np.ceil(until.max()) + 1)
+    watched = np.diff(_time_below(until, edges) - _time_below(entry, edges)).round(7)
+    deaths = np.diff(np.searchsorted(np.sort(exit[died]), edges))
+
+    knots, survival = product_limit(entry, exit, died).to_numpy().T
+    lx = np.append(1.0, survival)[np.searchsorted(knots, edges)]
+    area = np.append(0, np.cumsum(np.diff(knots, append=edges[-1]) * survival))
+    lived = np.diff(np.interp(edges, np.append(knots, edges[-1]), area))
+    lived[0] += knots[0] - edges[0]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        px = np.where(watched > 0, lx[1:] / lx[:-1], np.nan)
+        ahead = np.where(lx[-1] <= _OUTLIVING * lx[:-1], _from_here_on(lived), np.nan)
+        values = [edges[:-1], watched / copies, deaths / copies, lx[:-1], px, 1 - px, lived, ahead]
+        return pd.DataFrame(dict(zip(columns, [*values, ahead / lx[:-1]], strict=True)))
+
+
+def _time_below(ages: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The sum of min(age, edge) over ages, for each edge."""
+    ages = np.sort(ages)
+    below = np.searchsorted(ages, edges)
+    return np.append(0, np.cumsum(ages))[below] + edges * (len(ages) - below)
+
+
+def _from_here_on(values: np.ndarray) -> np.ndarray:
+    return np.cumsum(values[::-1])[::-1]
+
+
+def _extended(values: np.ndarray, length: int) -> np.ndarray:
+    return values[np.minimum(np.arange(length), len(values) - 1)]
+
+
+def _numbers(name: str, given: Any) -> np.ndarray:
+    cells = np.atleast_1d(np.squeeze(np.asarray(given, dtype=object)))
+    if cells.ndim > 1 or not cells.size:
+        raise DataError(f"{name} must be one list or column of numbers, with at least one.")
+    values = pd.to_numeric(pd.Series(cells), errors="coerce").to_numpy(float, na_value=np.nan)
+    wrong = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
+    if len(wrong):
+        raise DataError(
+            f"{name} must hold numbers from 0 up, but value {wrong[0] + 1} is "
+            f"{cells[wrong[0]]!r} ({len(wrong)} such in all). Correct or remove them."
+        )
+    return values

@@ -1,0 +1,65 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from statsmodels.duration.survfunc import SurvfuncRight
+
+from basta.survival.life_table import MakeLifeTable, life_table, product_limit
+from datacheck.errors import DataError
+
+
+def test_a_cohort_worked_by_hand():
+    table = MakeLifeTable([0, 1, 1, 3])
+    assert table.lx.tolist() == [4, 3, 1, 1]
+    assert table.dx.tolist() == [1, 2, 0, 1]
+    assert table.Lx.tolist() == [3.5, 2, 1, 0.5]
+    assert table.ex.tolist() == pytest.approx([1.75, 3.5 / 3, 1.5, 0.5])
+
+
+@given(st.lists(st.integers(0, 40), min_size=1), st.sampled_from([1, 2, 5]), st.floats(0.1, 1))
+def test_life_expectancy_is_the_mean_age_at_death(ages, n, ax):
+    table = MakeLifeTable(ages, ax=ax, n=n)
+    assert table.ex[0] == pytest.approx(np.mean((np.array(ages) // n + ax) * n))
+    assert table.dx.sum() == len(ages) and table.qx.iloc[-1] == 1
+
+
+def test_classes_of_several_widths():
+    table = MakeLifeTable(pd.Series([0.5, 3, 7, 12]), n=[1, 4, 5])
+    assert table.StartAge.tolist() == [0, 1, 5, 10] and table.dx.tolist() == [1, 1, 1, 1]
+
+
+@pytest.mark.parametrize("ages", [[], [1, np.nan], [1, -2], ["old"], [[1, 2], [3, 4]], [1e12]])
+def test_bad_ages_are_refused(ages):
+    with pytest.raises(DataError):
+        MakeLifeTable(ages)
+
+
+def watched(rng, animals, rate):
+    entry = rng.uniform(0, 4, animals) * rng.integers(0, 2, animals)
+    death, leaving = entry + rng.exponential([[1 / rate], [15]], (2, animals))
+    return entry, np.minimum(death, leaving), death < leaving
+
+
+def test_product_limit_agrees_with_statsmodels():
+    entry, exit, died = watched(np.random.default_rng(1), 200, 0.3)
+    theirs = SurvfuncRight(exit, died, entry=entry)
+    ours = product_limit(entry, exit, died)
+    assert ours.ple[1:-1].to_numpy() == pytest.approx(theirs.surv_prob)
+
+
+def test_late_entry_and_censoring_do_not_bias_the_table():
+    table = life_table(*watched(np.random.default_rng(2), 100_000, 0.3))[:6]
+    assert table.lx.to_numpy() == pytest.approx(np.exp(-0.3 * table.Ages), abs=0.007)
+    assert table.ex.to_numpy() == pytest.approx(1 / 0.3, abs=0.07)
+
+
+def test_copies_are_averaged():
+    records = watched(np.random.default_rng(3), 50, 0.3)
+    twice = life_table(*(np.tile(column, 2) for column in records), copies=2)
+    pd.testing.assert_frame_equal(twice, life_table(*records))
+
+
+def test_no_life_expectancy_where_many_outlive_the_records():
+    table = life_table(np.zeros(4), np.array([0.5, 1.5, 3, 3]), np.array([1, 1, 0, 0], dtype=bool))
+    assert table.lx.tolist() == pytest.approx([1, 0.75, 0.5]) and table.ex.isna().all()
