@@ -39,7 +39,7 @@ def plot_estimates(
         raise TypeError(usage)
     parts = []
     for group, members in fits.items():
-        members = members if isinstance(members, list | tuple) else [members]
+        members = members if isinstance(members, Sequence) else [members]
         if not members or not all(isinstance(out, VltResult) for out in members):
             raise TypeError(usage)
         parts += [estimates_of(out).assign(group=str(group)) for out in members]
@@ -131,7 +131,7 @@ def _true_values(truth: Any, names: list[str], groups: list[str]) -> dict[tuple[
 
     if truth is not None and not isinstance(truth, Mapping):
         raise TypeError("truth must map parameters to values, as in {'theta': 0.3, 'k': 0.4}.")
-    marks = {}
+    marks: dict[tuple[str, str], Any] = {}
     for wanted, given in (truth or {}).items():
         by_group = given if isinstance(given, Mapping) else dict.fromkeys(groups, given)
         for group, value in by_group.items():

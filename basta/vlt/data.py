@@ -168,7 +168,7 @@ def _refuse_stages_in_rows(table: pd.DataFrame, names: list[str]) -> None:
         if set(names) <= {str(cell).strip() for cell in table[column]}:
             raise DataError(
                 f"The stages are values of column {column!r}, but each needs a column of its own, "
-                "with a row for each tow. Reshape the table, as with pandas' pivot() or transpose()."
+                "with a row for each tow. Reshape the table, as with pandas' pivot()."
             )
 
 

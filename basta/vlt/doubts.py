@@ -4,13 +4,14 @@ import numpy as np
 
 from basta._warnings import FitWarning, PriorWarning
 from basta.vlt.data import Pair, Tows
-from basta.vlt.priors import MOST_THETA
+from basta.vlt.priors import LEAST_K, LEAST_LOG10_THETA, MOST_K, MOST_THETA
 from datacheck.cells import name_rows
 from datacheck.errors import DataError, DataWarning
 
 _FEWEST_TOWS = 5
 _SPARSE = 20  # animals of the scarcer stage in the median tow
 _CROWDED_BIN = 0.25
+_AT_A_LIMIT = 0.01  # of the draws
 
 
 class NotSteadyWarning(FitWarning):
@@ -104,7 +105,7 @@ def about_steadiness(pair: Pair, best_theta: float) -> list[Warning]:
     return [
         NotSteadyWarning(
             f"{pair.title}: the population is not steady, or shows no deaths at all. Even without "
-            f"mortality {pair.name} would be {without_deaths:.3g} times as plentiful as "
+            f"mortality there would be {without_deaths:.3g} {pair.name} for each "
             f"{pair.older_name}, and the tows suggest no more than that (totals "
             f"{pair.younger.sum():,.6g} and {pair.older.sum():,.6g}). theta.{pair.name} is pressed "
             "against zero and is no estimate of mortality. Check the order and durations of the "
@@ -113,16 +114,24 @@ def about_steadiness(pair: Pair, best_theta: float) -> list[Warning]:
     ]
 
 
-def about_limit(pair: Pair, theta: np.ndarray) -> list[Warning]:
-    if np.mean(theta > 0.9 * MOST_THETA) < 0.01:
-        return []
-    return [
-        PriorWarning(
-            f"theta.{pair.name} reaches the prior's limit of {MOST_THETA:g} a day, which therefore "
-            "shapes the estimate. Check that the durations are in days, and that enough of "
-            f"{pair.older_name} were caught."
-        )
-    ]
+def about_limits(pair: Pair, theta: np.ndarray, k: np.ndarray, prior: str) -> list[Warning]:
+    """Posteriors that run into a limit of their prior."""
+    reached = {
+        f"theta.{pair.name} reaches the prior's limit of {MOST_THETA:g} a day, which therefore "
+        "shapes the estimate. Check that the durations are in days, and that enough of "
+        f"{pair.older_name} were caught.": theta > 0.9 * MOST_THETA,
+        f"theta.{pair.name} reaches down to the limit of prior='log10', {LEAST_LOG10_THETA:g} a "
+        "day, which pulls the estimate toward zero. Use prior='flat', the default.": (
+            (theta < 2 * LEAST_LOG10_THETA) & (prior == "log10")
+        ),
+        f"k.{pair.name} reaches the prior's limit of {MOST_K:g}: these tows cannot rule out that "
+        "there is no clumping. Report its lower limit rather than its mean, or add tows.": (
+            k > MOST_K / 2
+        ),
+        f"k.{pair.name} reaches the prior's limit of {LEAST_K:g}: nearly all the animals are in "
+        "very few tows. Check those tows, or add more.": k < 1.2 * LEAST_K,
+    }
+    return [PriorWarning(words) for words, near in reached.items() if near.mean() >= _AT_A_LIMIT]
 
 
 def about_bins(pair: Pair, share_in_first_bin: float) -> list[Warning]:

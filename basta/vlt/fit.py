@@ -14,7 +14,7 @@ from basta.vlt.maximum import maximise
 from basta.vlt.method import LIKELIHOODS, Method
 from basta.vlt.priors import PRIORS
 from basta.vlt.result import VltResult
-from datacheck.doubts import warn
+from datacheck.doubts import collected, warn
 from datacheck.errors import DataError, check_choice, checked_arguments
 
 _MOST_SIMULATED_STEPS = 5000  # the usual cap would take hours
@@ -72,7 +72,8 @@ def fit(
     if likelihood is not None:
         check_choice("likelihood", likelihood, LIKELIHOODS)
     histograms = _histograms(likelihood, simulations=simulations, bins=bins, replicates=replicates)
-    checked = read_tows(tows, stages, durations, effort, densities)
+    with collected() as about_table:
+        checked = read_tows(tows, stages, durations, effort, densities)
     if likelihood == "joint" and checked.densities:
         raise DataError(
             "likelihood='joint' needs whole counts, and these are densities. Give the numbers "
@@ -96,9 +97,10 @@ def fit(
         settings = replace(settings, max_niter=_MOST_SIMULATED_STEPS)
     parts = [samplers.for_pair(sampler, method, *each) for each in enumerate(maxima)]
     chains = run_chains(samplers.SideBySide(tuple(parts)), settings)
+    draws = dict(zip(chains.names, chains.pooled.T, strict=True))
     for pair in method.pairs:
-        theta = chains.pooled[:, chains.names.index(f"theta.{pair.name}")]
-        for doubt in doubts.about_limit(pair, theta):
+        theta, k = (draws[f"{name}.{pair.name}"] for name in ("theta", "k"))
+        for doubt in doubts.about_limits(pair, theta, k, prior):
             warn(doubt)
             found.append(doubt)
 
@@ -118,7 +120,7 @@ def fit(
     state = {
         "tows": asdict(checked),
         "maximum": np.concatenate(maxima),
-        "warnings": [str(doubt) for doubt in found],
+        "warnings": [str(doubt) for doubt in about_table + found],
     }
     return VltResult(chains, specs, state)
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy.special import betaincinv, logit
 
 from basta.result.figures import Figure, label, legend, new_figure, styles
@@ -47,10 +47,11 @@ def ratios(result: "VltResult", col: Any) -> Figure:
     pairs = result._method.tows.pairs()
     figure, panels = new_figure(len(pairs), min(len(pairs), 2), size=(4.6, 3.2))
     colour = styles(1, col)[0]["color"]
-    entries = {}
+    entries: dict[str, Any] = {}
     for pair, panel in zip(pairs, panels, strict=True):
         _draw_fitted(panel, pair, result, colour)
         _draw_observed(panel, pair)
+        _plain_ticks(panel)
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
         label(panel, title=pair.title, x="Tow (row of the table)")
         label(panel, y=f"{pair.name} / {pair.older_name}")
@@ -59,6 +60,14 @@ def ratios(result: "VltResult", col: Any) -> Figure:
         }
     legend(figure, list(entries.values()), entries)
     return figure
+
+
+def _plain_ticks(panel: Axes) -> None:
+    low, high = panel.get_ylim()
+    if high < 100 * low:
+        panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    panel.yaxis.set_major_formatter("{x:g}")
+    panel.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _draw_fitted(panel: Axes, pair: Pair, result: "VltResult", colour: Any) -> None:

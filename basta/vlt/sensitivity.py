@@ -26,7 +26,8 @@ def sensitivity(
     listed = hasattr(durations, "__len__") and not isinstance(durations, str | Mapping)
     if not listed or len(durations) == 0:
         raise DataError(
-            f"durations must list the alternatives to try, as in [[3, 3], [5, 5]]; got {durations!r}."
+            "durations must list the alternatives to try, as in [[3, 3], [5, 5]]; "
+            f"got {durations!r}."
         )
     alternatives = [by_stage("durations", each, names) for each in durations]
     table, parts = as_table(tows), []

@@ -1,6 +1,6 @@
 """Tows from a steady population."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -90,7 +90,7 @@ def _default_stages(*by_stage: Any) -> list[str]:
     for values in by_stage:
         if isinstance(values, Mapping):
             return list(values)
-    lengths = [len(values) for values in by_stage if np.iterable(values)]
+    lengths = [len(values) for values in by_stage if isinstance(values, Sized)]
     count = max([2, *lengths])
     numerals = ["I", "II", "III", "IV", "V", "VI"]
     return [f"C{numerals[i] if count <= len(numerals) else i + 1}" for i in range(count)]
