@@ -102,6 +102,8 @@ class ChainPool:
         return blocks
 
     def _map(self, function: Callable[..., Any], tasks: Iterable[tuple]) -> list[Any]:
+        if self._settings.interrupted and self._settings.interrupted():
+            raise KeyboardInterrupt
         try:
             return self._parallel(joblib.delayed(function)(self.sampler, *task) for task in tasks)
         except SystemError as error:

@@ -26,7 +26,7 @@ def run_chains(sampler: Sampler, settings: Settings, warn: bool = True) -> Chain
             blocks = pool.advance_to(settings.niter, settings.burnin, settings.thinning)
             chains = collect(pool, blocks, settings, settings.burnin, settings.thinning)
     if warn and not chains.converged:
-        warnings.warn(_advice(chains.diagnostics, settings), ConvergenceWarning, stacklevel=3)
+        warnings.warn(advice(chains.diagnostics, settings), ConvergenceWarning, stacklevel=3)
     return chains
 
 
@@ -78,7 +78,8 @@ def _run_until_converged(pool: ChainPool, settings: Settings) -> Chains:
         blocks = [join(pair) for pair in zip(blocks, extra, strict=True)]
 
 
-def _advice(diagnostics: pd.DataFrame, settings: Settings) -> str:
+def advice(diagnostics: pd.DataFrame, settings: Settings) -> str:
+    """Why the chains have not converged, and what to do."""
     failure = convergence.describe_failure(diagnostics)
     if settings.niter is not None:
         return (

@@ -1,6 +1,7 @@
 """The arguments that every sampler takes."""
 
 import numbers
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +42,7 @@ class Settings:
     seed: int | None = None
     progress: bool | None = None
     max_niter: int = 200_000
+    interrupted: Callable[[], bool] | None = None  # lets Ctrl-C reach a fit on another thread
 
     def __post_init__(self) -> None:
         def replace(name: str, value: object) -> None:

@@ -1,0 +1,168 @@
+"""`basta()`: from a table to a fitted model."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from basta.mcmc import AdaptiveSampler, Chains, OneAtATime, Settings, run_chains
+from basta.mcmc.settings import true_or_false
+from basta.survival.data import ARGUMENTS, prepare
+from basta.survival.doubts import doubts
+from basta.survival.model import Model, build_model
+from datacheck.doubts import warn
+from datacheck.errors import checked_arguments
+
+if TYPE_CHECKING:
+    from basta.survival.result import SurvivalResult
+
+SAMPLER_ARGUMENTS = ("niter", "burnin", "thinning", "nsim", "parallel", "ncpus", "seed", "progress")
+
+
+def sample(model: Model, settings: Settings, updateJumps: bool = True) -> Chains:
+    """Run the chains, and warn of nothing."""
+    if true_or_false("updateJumps", updateJumps):
+        return run_chains(AdaptiveSampler(model.target()), settings, warn=False)
+    sampler = OneAtATime(model.target("identity"), model.table.jump.to_numpy())
+    return run_chains(sampler, settings, warn=False)
+
+
+@checked_arguments
+def basta(
+    object: Any,
+    studyStart: int | None = None,
+    studyEnd: int | None = None,
+    *,
+    dataType: str | None = None,
+    model: str = "GO",
+    shape: str = "simple",
+    minAge: float = 0,
+    covarsStruct: str = "fused",
+    formulaMort: str | None = None,
+    thetaByGroup: Sequence[str] | None = None,
+    negSenescence: bool = False,
+    formulaRecap: str | None = None,
+    occasionCovars: Any = None,
+    recaptTrans: Sequence[int] | None = None,
+    recaptJuvenile: bool = False,
+    conditionOn: str = "birth",
+    maxAge: int | None = None,
+    growthRate: float = 1.0,
+    ringedShare: float = 0.0,
+    piFirst: float | str | None = None,
+    autofix: Sequence[int] | None = None,
+    zeroIsUnknown: bool | None = None,
+    thetaPriorMean: Any = None,
+    thetaPriorSd: Any = None,
+    thetaLower: Any = None,
+    thetaStart: Any = None,
+    thetaJumps: Any = None,
+    gammaPriorMean: Any = None,
+    gammaPriorSd: Any = None,
+    gammaLower: Any = None,
+    gammaStart: Any = None,
+    gammaJumps: Any = None,
+    piPrior: Sequence[float] | None = None,
+    updateJumps: bool = True,
+    niter: int | None = None,
+    burnin: int | None = None,
+    thinning: int | None = None,
+    nsim: int = 4,
+    parallel: bool = True,
+    ncpus: int | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+    lifeTable: bool = True,
+    returnAges: bool = True,
+) -> "SurvivalResult":
+    """Estimate age-specific mortality from capture-recapture or census records.
+
+    Unknown births and deaths are summed out of the likelihood. Ages are in study intervals for
+    capture data, and in years for census data.
+
+    Parameters
+    ----------
+    object
+        A DataFrame, the path of a file, or what `DataCheck` returned.
+    studyStart, studyEnd
+        The first and last occasion. Inferred where the capture columns name their years.
+    dataType
+        "CMR" or "census". Inferred from the columns.
+    model
+        "EX" (constant), "GO" (Gompertz), "WE" (Weibull) or "LO" (logistic).
+    shape
+        "simple"; "Makeham" adds a constant c; "bathtub" adds c + exp(a0 − a1·x).
+    minAge
+        The model starts at this age. Younger animals die at a constant rate, `lambda`.
+    covarsStruct
+        "fused": each group has its own parameters, and continuous covariates multiply the hazard.
+        "prop.haz": groups multiply it too. "all.in.mort": continuous covariates shift b0 and b1
+        of a simple Gompertz.
+    formulaMort
+        The covariates of mortality, such as "~ sex + weight". By default, every covariate column;
+        "~ 1" for none.
+    thetaByGroup
+        The parameters that differ between groups, such as ["b0"]. By default, all.
+    negSenescence
+        Let the Gompertz b1 be negative.
+    formulaRecap, occasionCovars
+        Covariates of detection, on the logit scale. They are columns of the data, or of
+        `occasionCovars`, a table with a row for each occasion.
+    recaptTrans
+        The first occasion of each period that has its own detection probability.
+    recaptJuvenile
+        Give animals younger than `minAge` their own detection probability, `pi.juvenile`.
+    conditionOn
+        "birth": animals born in the study enter at birth. "firstCapture": all enter when first
+        seen, which is right if they were aged at capture or if the young never seen again were
+        left out of the file.
+    maxAge
+        The greatest age at first sighting. By default the larger of 200 and ten study spans.
+    growthRate
+        The known factor by which births grow each interval. It weights unknown ages.
+    ringedShare
+        The known share of young that are marked at birth during the study.
+    piFirst
+        The chance that an unmarked animal is caught at an occasion, if it is not that of a
+        resighting: a number, or "estimate".
+    autofix, zeroIsUnknown
+        As for `DataCheck`.
+    thetaPriorMean, thetaPriorSd, thetaLower, thetaStart, thetaJumps
+        For the parameters of the hazard: a value for each, a row of them for each group, or a
+        dict by name, such as {"b1": 0.1, "b0.f": -4}. Priors are truncated normals.
+    gammaPriorMean, gammaPriorSd, gammaLower, gammaStart, gammaJumps
+        The same for proportional-hazards effects.
+    piPrior
+        The two parameters of the Beta prior on detection.
+    updateJumps
+        False runs plain one-at-a-time Metropolis with the given jumps, which otherwise go unused.
+    niter, burnin, thinning
+        Without `niter`, the chains run until R-hat < 1.01 and ESS ≥ 400, up to 200,000 iterations.
+    nsim, parallel, ncpus
+        How many chains, and on how many cores. They obey `joblib.parallel_config`.
+    seed
+        Fixes the draws, however the chains are run. An unseeded fit records its seed.
+    progress
+        Whether to show a bar. By default, in a console or notebook after two seconds.
+    lifeTable, returnAges
+        Accepted for R scripts. Both are always available, and computed on first use.
+
+    Examples
+    --------
+    >>> out = basta(example_data("cmr"), model="GO", seed=1)
+    >>> out.coefficients.loc["b1.f", "Estimate"]
+    """
+    given = locals()
+    from basta.survival.result import SurvivalResult
+
+    settings = Settings(**{name: given[name] for name in SAMPLER_ARGUMENTS})
+    true_or_false("updateJumps", updateJumps)
+    if negSenescence is True and model in ("EX", "WE", "LO"):
+        raise ValueError(
+            f"negSenescence=True applies only to model='GO'. Leave it out with {model!r}."
+        )
+    fitted = build_model(
+        prepare(object, studyStart, studyEnd, **{name: given[name] for name in ARGUMENTS})
+    )
+    chains = sample(fitted, settings, updateJumps)
+    for doubt in doubts(fitted, chains, settings):
+        warn(doubt)
+    return SurvivalResult(fitted, chains)

@@ -1,0 +1,126 @@
+"""The arguments of `basta()` that define a model, checked before the data are read."""
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from basta.mcmc.settings import true_or_false, whole_number
+from basta.survival.hazards import MODELS, SHAPES
+from datacheck.errors import check_choice
+
+_LONG_NAMES = {"exponential": "EX", "gompertz": "GO", "weibull": "WE", "logistic": "LO"}
+_FAMILY = {"EX": ("b0",), "GO": ("b0", "b1"), "WE": ("b0", "b1"), "LO": ("b0", "b1", "b2")}
+_ADDED = {"simple": (), "Makeham": ("c",), "bathtub": ("a0", "a1", "c")}
+_CAPTURE_ONLY = (
+    "formulaRecap",
+    "recaptTrans",
+    "recaptJuvenile",
+    "conditionOn",
+    "maxAge",
+    "growthRate",
+    "ringedShare",
+    "piFirst",
+)
+
+
+def number_between(name: str, value: Any, lowest: float, highest: float = np.inf) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and lowest <= value <= highest and np.isfinite(value)):
+        span = f"from {lowest:g} to {highest:g}" if highest < np.inf else f"of {lowest:g} or more"
+        raise ValueError(f"{name} must be a number {span}; got {value!r}.")
+    return float(value)
+
+
+@dataclass(frozen=True)
+class Options:
+    """Plain values only: these are saved with a fit. `basta()` documents each of them."""
+
+    dataType: str = "CMR"
+    model: str = "GO"
+    shape: str = "simple"
+    minAge: float = 0.0
+    covarsStruct: str = "fused"
+    formulaMort: str | None = None
+    thetaByGroup: Sequence[str] | None = None
+    negSenescence: bool = False
+    formulaRecap: str | None = None
+    recaptTrans: Sequence[int] | None = None
+    recaptJuvenile: bool = False
+    conditionOn: str = "birth"
+    maxAge: int | None = None
+    growthRate: float = 1.0
+    ringedShare: float = 0.0
+    piFirst: float | str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("dataType", self.dataType, ("CMR", "census"))
+        self._check_mortality()
+        self._check_capture()
+        if self.dataType == "census":
+            for field in fields(self):
+                if field.name in _CAPTURE_ONLY and getattr(self, field.name) != field.default:
+                    raise ValueError(
+                        f"{field.name} applies only to capture-recapture data. "
+                        "Leave it out with dataType='census'."
+                    )
+
+    @property
+    def theta_names(self) -> tuple[str, ...]:
+        return _ADDED[self.shape] + _FAMILY[self.model]
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _check_mortality(self) -> None:
+        if code := _LONG_NAMES.get(str(self.model).lower()):
+            raise ValueError(f"model={self.model!r} is not a model code. Did you mean {code!r}?")
+        check_choice("model", self.model, MODELS)
+        check_choice("shape", self.shape, SHAPES)
+        check_choice("covarsStruct", self.covarsStruct, ("fused", "prop.haz", "all.in.mort"))
+        self._set("minAge", number_between("minAge", self.minAge, 0))
+        self._set("negSenescence", true_or_false("negSenescence", self.negSenescence))
+        if self.model == "EX" and self.shape != "simple":
+            raise ValueError("model='EX' has only shape='simple'. For other shapes use model='GO'.")
+        if self.covarsStruct == "all.in.mort" and (self.model, self.shape) != ("GO", "simple"):
+            raise ValueError(
+                "covarsStruct='all.in.mort' needs model='GO' and shape='simple'. "
+                "For other models use covarsStruct='fused'."
+            )
+        if self.thetaByGroup is not None:
+            if self.covarsStruct == "prop.haz":
+                raise ValueError(
+                    "Under covarsStruct='prop.haz' groups share every theta. "
+                    "Use thetaByGroup with covarsStruct='fused'."
+                )
+            given = [self.thetaByGroup] if isinstance(self.thetaByGroup, str) else self.thetaByGroup
+            names = [check_choice("thetaByGroup", name, self.theta_names) for name in given]
+            self._set("thetaByGroup", names)
+
+    def _check_capture(self) -> None:
+        check_choice("conditionOn", self.conditionOn, ("birth", "firstCapture"))
+        self._set("growthRate", number_between("growthRate", self.growthRate, 0.1, 10))
+        self._set("ringedShare", number_between("ringedShare", self.ringedShare, 0, 1))
+        self._set("recaptJuvenile", true_or_false("recaptJuvenile", self.recaptJuvenile))
+        if self.recaptJuvenile and self.minAge <= 1:
+            raise ValueError(
+                "recaptJuvenile=True needs minAge above 1: an animal can first be seen at age 1, "
+                "so no sighting would fall below minAge."
+            )
+        if self.maxAge is not None:
+            self._set("maxAge", whole_number("maxAge", self.maxAge, 1))
+        if isinstance(self.piFirst, str):
+            check_choice("piFirst", self.piFirst, ("estimate",))
+        elif self.piFirst is not None:
+            self._set("piFirst", number_between("piFirst", self.piFirst, 0, 0.999))
+        if self.recaptTrans is not None:
+            years = np.atleast_1d(self.recaptTrans)
+            whole = years.dtype.kind in "iuf" and years.ndim == 1 and (years % 1 == 0).all()
+            if not (whole and (np.diff(years) > 0).all()):
+                raise ValueError(
+                    "recaptTrans must list the first occasion of each detection period, as whole "
+                    f"numbers in rising order; got {self.recaptTrans!r}."
+                )
+            self._set("recaptTrans", [int(year) for year in years])
