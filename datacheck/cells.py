@@ -1,8 +1,9 @@
 """What single cells mean: blanks, numbers however they are spelt, and names."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from datacheck.errors import DataError, list_briefly
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
-Labels = Sequence[Any] | NDArray[Any] | pd.Series | None
+Labels: TypeAlias = Sequence[Any] | NDArray[Any] | pd.Series | None
 
 # Missing in any column. "None" and "Na" are not here: they name treatments and elements.
 BLANKS = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NaT", "<NA>", "NULL"})
@@ -41,8 +42,10 @@ def is_identifier_name(name: object) -> bool:
 
 def text_of(value: object) -> str:
     """A cell as its author would write it: 3 and not 3.0, a date without a midnight."""
-    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e16:
-        return str(int(value))
+    if isinstance(value, float | np.floating):
+        number = float(value)
+        if number.is_integer() and abs(number) < 1e16:
+            return str(int(number))
     return str(value).strip().removesuffix(" 00:00:00")
 
 
@@ -73,6 +76,12 @@ def is_blank(column: pd.Series) -> Flags:
     return np.array([*blank, True])[codes]
 
 
+def plain_digits(text: str) -> str:
+    """A number or date typed in full-width characters, in ordinary ones."""
+    is_wide = not text.isascii() and re.fullmatch(r"[０-９．，＋－／：0-9.,+/: -]+", text)
+    return unicodedata.normalize("NFKC", text) if is_wide else text
+
+
 def to_number(value: object) -> float | None:
     """The number in a cell, NaN for a gap, or None if it holds something else."""
     if not isinstance(value, str):
@@ -80,7 +89,7 @@ def to_number(value: object) -> float | None:
             return float(value)  # type: ignore[arg-type]
         except (TypeError, ValueError, OverflowError):
             return None
-    text = value.strip().replace("−", "-")
+    text = plain_digits(value.strip()).replace("−", "-")
     if _NUMBER.fullmatch(text):
         return float(text)
     if _DECIMAL_COMMA.fullmatch(text) and not _THOUSANDS_COMMA.fullmatch(text):

@@ -63,8 +63,9 @@ def census_records(object: Any) -> CensusRecords:
 
 
 def is_census(table: pd.DataFrame) -> bool:
-    """Whether a table has the columns that only census records have."""
-    return all(optional_column(table, *names) for names in (DATE_COLUMNS["depart"], _TYPE_COLUMN))
+    """Whether a table has the columns that only census records have. One may be misspelt."""
+    telling = (DATE_COLUMNS["entry"], DATE_COLUMNS["depart"], _TYPE_COLUMN)
+    return sum(optional_column(table, *names) is not None for names in telling) >= 2
 
 
 def examine_census(table: pd.DataFrame) -> tuple[CensusRecords, list[Problem], list[DataWarning]]:
@@ -76,7 +77,7 @@ def examine_census(table: pd.DataFrame) -> tuple[CensusRecords, list[Problem], l
     if id_name and name_key(id_name) != "id" and table[id_name].nunique() <= len(table) / 2:
         id_name = None  # a first column such as Sex
     ids = np.arange(1, len(table) + 1) if id_name is None else label_column(table, id_name)
-    problems = duplicate_problems(ids, np.ones(len(ids), dtype=bool))
+    problems = duplicate_problems(ids, np.ones(len(ids), dtype=bool), id_name)
 
     def note(name: str, rows: Flags, fault: str, remedy: str, values: Any = None) -> None:
         if rows.any():

@@ -51,10 +51,13 @@ def DataCheck(
             be a real time.
 
     Returns:
-        A result that `basta()` takes in place of a table. `ok` says whether `newData`, the repaired
-        table, is free of errors. `type1` to `type7` and `duplicates` list IDs, `changes` has a row
-        for each change, `summary` holds the DataSummary, and `problems` and `warnings` the messages.
+        A result that `basta()` takes in place of a table. `ok` says whether `newData`, the
+        repaired table, is free of errors. `type1` to `type7` and `duplicates` list IDs, `changes`
+        has a row for each change, `summary` holds the DataSummary, and `problems` and `warnings`
+        the messages.
     """
+    if isinstance(studyStart, str) and studyStart in ("CMR", "census"):  # R 2's order
+        raise TypeError(f"Give dataType={studyStart!r} by name: studyStart comes second.")
     check_choice("dataType", dataType, ("CMR", "census", None))
     codes = autofix_codes(autofix)
     with collected() as doubts:

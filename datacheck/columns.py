@@ -7,9 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from datacheck.cells import BLANKS, GAPS, distinct, is_identifier_name, name_key, to_numbers
+from datacheck.cells import (
+    BLANKS,
+    GAPS,
+    distinct,
+    is_identifier_name,
+    name_key,
+    plain_digits,
+    refuse,
+    to_numbers,
+)
 from datacheck.dates import AmbiguousDates, as_datetimes, fits_format, looks_like_date, parse_dates
-from datacheck.doubts import DateWarning, warn
+from datacheck.doubts import DateWarning, ReadWarning, warn
 from datacheck.errors import DataError, list_briefly
 from datacheck.histories import is_history_name
 from datacheck.layout import role_of
@@ -17,6 +26,7 @@ from datacheck.numerals import are_numerals, choose_mark, evident_marks, value_o
 
 _NO_NUMBER = GAPS - {"none", "unknown"}  # beside doses of 10 and 20, "none" is a level
 _ROW_NAMES = re.compile(r"|Unnamed: 0(\.\d)?|\.\.\.1|X(\.\d)?|index|row\.?names?")
+_ROUNDED_ID = re.compile(r"[1-9][.,][0-9]{1,6}[eE]\+[12][0-9]")
 _DATE_NAME = re.compile(r"dat[eu]|fecha|birth|death|born|died|entry|depart|seen|^(do[bd]|d|day)$")
 
 
@@ -37,6 +47,13 @@ def name_columns(table: pd.DataFrame) -> pd.DataFrame:
         else:
             is_spare = counts_rows and (is_identifier_name(second) or _ROW_NAMES.fullmatch(second))
         if is_spare:
+            if not (has_id or is_copy or counts_rows):
+                warn(
+                    ReadWarning(
+                        f"The first column ({list_briefly(labels, 3)}) has no header, and was set "
+                        "aside as row numbers. If it holds the IDs, name it ID."
+                    )
+                )
             table = table.iloc[:, 1:]
             continue
         if is_nameless and not has_id and labels.is_unique:
@@ -53,7 +70,9 @@ def name_columns(table: pd.DataFrame) -> pd.DataFrame:
 def _clean(text: str) -> str:
     if text.startswith('="') and text.endswith('"'):  # how exports keep Excel from eating zeros
         text = text[2:-1]
-    return unicodedata.normalize("NFC", text.strip())
+    if text.isascii():
+        return text.strip()
+    return plain_digits(unicodedata.normalize("NFC", re.sub("[\xa0\u202f]", " ", text).strip()))
 
 
 def type_columns(cells: pd.DataFrame, decimal: str | None, sep: str | None) -> pd.DataFrame:
@@ -67,15 +86,22 @@ def type_columns(cells: pd.DataFrame, decimal: str | None, sep: str | None) -> p
         for position, (name, (_, texts)) in enumerate(factored.items())
         if (found := _numerals(name, texts, is_first=position == 0)) is not None
     }
+    for name, (_, texts) in factored.items():
+        if is_identifier_name(name) and (rounded := list(filter(_ROUNDED_ID.fullmatch, texts))):
+            warn(
+                ReadWarning(
+                    f"Column {name!r} has IDs such as {rounded[0]}: a spreadsheet has rounded "
+                    "them, so different animals may now share one. Export the column as text."
+                )
+            )
     in_file = evident_marks(text for found in numerals.values() for text in found)
     columns: dict[str, Any] = {}
     for name, (codes, texts) in factored.items():
         if name in numerals:
             mark = decimal or choose_mark(name, numerals[name], in_file, sep)
             value = {text: value_of(text, mark) for text in numerals[name]}
-            columns[name] = whole_if_possible(np.array([value.get(t, np.nan) for t in texts]))[
-                codes
-            ]
+            numbers = np.array([value.get(text, np.nan) for text in texts])
+            columns[name] = whole_if_possible(numbers)[codes]
         elif {text.lower() for text in texts} <= {"true", "false"}:
             columns[name] = np.array([text.lower() == "true" for text in texts])[codes]
         else:
@@ -101,6 +127,8 @@ def _numerals(name: str, texts: list[str], is_first: bool) -> list[str] | None:
     if is_identifier_name(name):
         forms = (r"-?[0-9]+", r"[0-9]+\.0")
         return found if any(all(re.fullmatch(f, t) for t in found) for f in forms) else None
+    if is_first and any(re.fullmatch(r"[0-9]+[eE][0-9]+", text) for text in found):
+        return None  # 12E3 is a tag; programs write exponents with a sign
     if is_first and len({value_of(text, ".") for text in found}) < len(set(found)):
         return None  # 1.1 and 1.10 may be two animals
     return found
@@ -118,6 +146,11 @@ def convert_dates(table: pd.DataFrame, dformat: str | None) -> pd.DataFrame:
         warn(DateWarning(f"{error} Until then the dates are left as text."))
         return table
     for name, (days, unreadable) in zip(names, parsed, strict=True):
+        # Left as text, such a cell would later be read in another order than its neighbours.
+        misfits = unreadable.copy()
+        misfits[unreadable] = [looks_like_date(cell) for cell in table[name][unreadable]]
+        fault = f"has a date that is not of the form {dformat!r}"
+        refuse(misfits, table[name], None, fault, "Correct the date, or dformat=.")
         dates = pd.Series(as_datetimes(days))
         # What is no date stays, to be named by whatever uses the column.
         table[name] = dates.astype(str).mask(unreadable, table[name]) if unreadable.any() else dates

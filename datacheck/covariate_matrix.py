@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from datacheck.cells import is_identifier_name
+from datacheck.cells import Labels, is_identifier_name
 from datacheck.covariates import check_covariates, looks_like_identifier
-from datacheck.errors import DataError, checked_arguments
+from datacheck.doubts import CovariateWarning, warn
+from datacheck.errors import DataError, checked_arguments, list_briefly
 from datacheck.formula import build_design, formula_variables, quoted
 from datacheck.tables import as_table, find_column, label_column, optional_column
 
@@ -17,8 +18,9 @@ from datacheck.tables import as_table, find_column, label_column, optional_colum
 def MakeCovMat(x: Any = None, data: Any = None) -> pd.DataFrame:
     """Build a covariate matrix, with R's column names: `sexf sexm weight sexm:weight`.
 
-    There is no intercept: the first factor has a 0/1 column for every level, and later ones for
-    every level but their first.
+    Factors chosen by name or number get a 0/1 column for every level, which `basta()` reads as
+    groups. A formula is coded as by R's `model.matrix` with no intercept: factors after the first
+    lose their first level.
 
     Args:
         x: Column names, column numbers (counted from 1, as in R), or a formula such as
@@ -37,25 +39,42 @@ def MakeCovMat(x: Any = None, data: Any = None) -> pd.DataFrame:
     is_id = leads or looks_like_identifier(table[first])
     id_name = optional_column(table, "ID") or (first if is_id else None)
     ids = np.arange(1, len(table) + 1) if id_name is None else label_column(table, id_name)
-    covariates = table.drop(columns=[id_name] if id_name else [])
     if isinstance(x, str) and x not in table and re.search(r"[~+*:(]", x):
-        formula = x
+        formulas = [x]
     else:
-        names = list(covariates) if x is None else [_name(table, one) for one in _listed(x)]
+        others = [name for name in table if name != id_name]
+        names = others if x is None else [_name(table, one) for one in _listed(x)]
         if id_name in names or not names:
             raise DataError(
                 f"x must choose covariates, and not the IDs. Columns are counted from 1, as in R: "
                 f"column 1 is {first!r}."
             )
-        formula = "~ " + " + ".join(map(quoted, names))
+        formulas = [f"~ {quoted(name)}" for name in dict.fromkeys(names)]
+    blocks = [_columns(formula, table, id_name, ids) for formula in formulas]
+    matrix = pd.concat([pd.DataFrame({"ID": ids}), *blocks], axis=1)
+    if matrix.columns.has_duplicates:
+        repeated = matrix.columns[matrix.columns.duplicated()][0]
+        raise DataError(f"Two columns would be named {repeated!r}. Rename a covariate or a level.")
+    return matrix
+
+
+def _columns(formula: str, table: pd.DataFrame, id_name: str | None, ids: Labels) -> pd.DataFrame:
+    covariates = table.drop(columns=[id_name] if id_name else [])
     if id_name and re.search(rf"(?<![\w.]){re.escape(id_name)}(?![\w.])", formula):
         covariates = table  # for "~ . - ID"
     used = formula_variables(formula, covariates)
     as_factors = [name for name in used if re.search(rf"(factor|C)\(\W?{re.escape(name)}", formula)]
     check_covariates(covariates[used].astype(dict.fromkeys(as_factors, "category")), ids)
-    matrix = build_design(f"{formula} - 1" if used else "~ 0", covariates, ids=ids).frame()
-    matrix.insert(0, "ID", ids)
-    return matrix
+    design = build_design(f"{formula} - 1" if used else "~ 0", covariates, ids=ids)
+    if contrasted := [term.name for term in design.terms if term.name in design.factors][1:]:
+        warn(
+            CovariateWarning(
+                f"The first level of {list_briefly(contrasted)} has no column, as usual in a "
+                "formula, so basta() will take the other levels as numbers. For one group a "
+                "combination of levels, give x as a list of names."
+            )
+        )
+    return design.frame()
 
 
 def _listed(x: Any) -> list[Any]:

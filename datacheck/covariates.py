@@ -1,6 +1,7 @@
 """Decide whether a covariate is a number or a category, and catch the usual slips."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -124,13 +125,15 @@ def covariate_doubts(table: pd.DataFrame, ids: Labels) -> list[CovariateWarning]
 
 
 def warn_of_twin_levels(label: str, levels: list[str]) -> None:
-    """Warn of levels such as f and F, which are kept apart but are probably one."""
-    folded = pd.Series([level.casefold() for level in levels])
+    """Warn of levels such as f, F and f., which are kept apart but are probably one."""
+    folded = pd.Series(
+        [unicodedata.normalize("NFKC", level).casefold().rstrip(".") for level in levels]
+    )
     twins = np.array(levels)[folded.duplicated(keep=False).to_numpy()]
     if len(twins):
         warn(
             CovariateWarning(
-                f"{label} has levels that differ only in case ({list_briefly(twins)}), and are "
+                f"{label} has levels that are spelt almost alike ({list_briefly(twins)}), and are "
                 "taken as different groups. If they are the same, spell them one way."
             )
         )

@@ -31,6 +31,7 @@ _CLOCK = re.compile(
 _PART = r"(\d{1,4}|[^\W\d_]{3,10})(?:st|nd|rd|th)?"
 _SPELLING = re.compile(rf"{_PART}[-/.,\s]+{_PART}[-/.,\s]+{_PART}\.?")
 _PACKED = re.compile(r"(\d{1,2})([a-z]{3})(\d{4})|(1[6-9]\d\d|2[01]\d\d)(\d\d)(\d\d)")
+_MONTH_ONLY = re.compile(r"(\d{4})[-/](\d\d?)|(\d\d?|[^\W\d_]{3,10})[-/ ](\d{4})")
 
 # A cell's possible meanings, by the order of day, month and year; "any" if there is no doubt.
 _Readings = dict[str, float]
@@ -67,6 +68,7 @@ def _full_year(two_digits: int) -> int:
 def _split(text: str) -> tuple[list[str], float] | None:
     """The three parts of a written date, and its time of day as a fraction."""
     text, fraction = _WEEKDAY.sub("", text.lower()), 0.0
+    text = re.sub(" de | of |[年月]", " ", text).replace("日", "")
     if clock := _CLOCK.search(text):
         hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
         fraction = (hour * 3600 + int(clock[2]) * 60 + float(clock[3] or 0)) / 86400
@@ -129,6 +131,8 @@ def _read(value: Any, dformat: str | None) -> _Readings:
         return {"any": np.nan}
     if dformat is None:
         return _read_text(text)
+    if re.match(r"%Y\W?%d", dformat):
+        return _read_formatted(text, dformat)
     # A format for 03/04/2010 should not spoil the 2010-04-03 in the next column.
     beyond_doubt = {key: day for key, day in _read_text(text).items() if key == "any"}
     return _read_formatted(text, dformat) or beyond_doubt
@@ -174,6 +178,16 @@ def looks_like_date(value: object) -> bool:
     return isinstance(value, dt.date | np.datetime64)
 
 
+def percent_codes(dformat: str | None) -> str | None:
+    """A form written as in a spreadsheet, dd/mm/yyyy, as %d/%m/%Y. Any other stays as it is."""
+    if dformat is not None and not isinstance(dformat, str):
+        raise TypeError(f"dformat must be text, such as '%d/%m/%Y', not {dformat!r}.")
+    if dformat is None or not re.fullmatch(r"[dmy/. -]+", dformat.lower()):
+        return dformat
+    codes = {"yyyy": "%Y", "mmm": "%b", "mmmm": "%B"}
+    return re.sub("d+|m+|y+", lambda run: codes.get(run[0], "%" + run[0][0]), dformat.lower())
+
+
 def fits_format(value: object, dformat: str) -> bool:
     return bool(_read_formatted(text_of(value), dformat))
 
@@ -182,6 +196,7 @@ def parse_dates(
     columns: Sequence[pd.Series], dformat: str | None = None
 ) -> list[tuple[Floats, Flags]]:
     """For each column: days since 1970-01-01 (NaN where none), and which cells are not dates."""
+    dformat = percent_codes(dformat)
     factored = [distinct(column) for column in columns]
     cells = [
         [(str(column.name), value, _read(value, dformat)) for value in values]
@@ -222,7 +237,11 @@ def date_text(days: float) -> str:
 
 
 def year_of(value: object) -> int | None:
-    """The year of a date. It is plain even where day and month are not."""
+    """The year of a date or a month. It is plain even where day and month are not."""
+    if month := _MONTH_ONLY.fullmatch(str(value).strip().lower()):
+        word = month[2] or month[3]
+        if 1 <= (int(word) if word.isdigit() else _month(word)) <= 12:
+            return int(month[1] or month[4])
     days = [day for day in _read(value, None).values() if not np.isnan(day)]
     years = set(interval_index(np.array(days), "Y").tolist())
     return years.pop() if len(years) == 1 else None

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from datacheck.cells import Flags, Floats, name_rows, text_of
-from datacheck.doubts import EmptyOccasionWarning, WithdrawalWarning
+from datacheck.doubts import DateWarning, EmptyOccasionWarning, WithdrawalWarning
 from datacheck.errors import DataWarning, list_briefly
 from datacheck.sheet import UNSURVEYED, WITHDRAWN, Sheet
 
@@ -19,15 +19,17 @@ class Problem(NamedTuple):
     message: str
 
 
-def duplicate_problems(ids: np.ndarray, kept: Flags) -> list[Problem]:
+def duplicate_problems(ids: np.ndarray, kept: Flags, column: str | None) -> list[Problem]:
     """IDs that occur twice. They are compared as written: 007 is not 7."""
     rows = np.zeros(len(ids), dtype=bool)
-    rows[kept] = pd.Series(ids[kept]).duplicated(keep=False)
+    labels = [text_of(label) for label in ids[kept]]  # 7 and "7" are written alike
+    rows[kept] = pd.Series(labels, dtype=object).duplicated(keep=False)
     if not rows.any():
         return []
-    repeated = list_briefly(map(text_of, pd.unique(ids[rows])))
+    repeated = list_briefly(dict.fromkeys(map(text_of, ids[rows])))
     message = (
-        f"Duplicate IDs: {repeated}. Each animal needs one row: merge the rows, or rename them."
+        f"Duplicate IDs in column {column!r}: {repeated}. Each animal needs one row: merge the "
+        "rows, or give each its own ID."
     )
     return [Problem("duplicates", rows, message)]
 
@@ -47,7 +49,7 @@ def other_problems(sheet: Sheet, kept: Flags) -> list[Problem]:
     times = {**sheet.times, "first": np.where(unknown_birth, first, np.nan), "last": last}
     names = {role: repr(name) for role, name in sheet.layout.times.items()}
     names |= {"first": "the first sighting", "last": "the last sighting"}
-    problems = duplicate_problems(sheet.ids, kept)
+    problems = duplicate_problems(sheet.ids, kept, sheet.layout.id)
     for early, late in (
         ("min_birth", "max_birth"),
         ("min_birth", "birth"),
@@ -84,16 +86,24 @@ def other_problems(sheet: Sheet, kept: Flags) -> list[Problem]:
 
 
 def history_doubts(sheet: Sheet, kept: Flags) -> list[DataWarning]:
-    """Warnings about withdrawals, and about occasions that may not have been surveyed."""
+    """Warnings about withdrawals, late births, and occasions that may not have been surveyed."""
     history, names = sheet.history[kept], np.array(sheet.layout.occasions.columns)
     doubts: list[DataWarning] = []
     withdrawn = (history == WITHDRAWN).any(axis=1)
     if count := int(withdrawn.sum()):
         doubts.append(
             WithdrawalWarning(
-                f"{count:,} {'history ends' if count == 1 else 'histories end'} in a 2, read as seen "
-                f"and then withdrawn alive: {name_rows(withdrawn, sheet.ids[kept])}. If a 2 counts "
-                "sightings, write 1; if it marks a death, put the year in the death column."
+                f"{count:,} {'history ends' if count == 1 else 'histories end'} in a 2, read as "
+                f"seen and then withdrawn alive: {name_rows(withdrawn, sheet.ids[kept])}. If a 2 "
+                "counts sightings, write 1; if it marks a death, put the year in the death column."
+            )
+        )
+    if (unborn := kept & (sheet.times["birth"] > sheet.layout.end)).any():
+        doubts.append(
+            DateWarning(
+                f"Column {sheet.layout.times['birth']!r} is later than the last occasion "
+                f"({sheet.layout.end}) at {name_rows(unborn, sheet.ids, sheet.times['birth'])}. "
+                "Correct the birth, or remove animals born after the study."
             )
         )
     empty = history == UNSURVEYED
@@ -113,8 +123,8 @@ def history_doubts(sheet: Sheet, kept: Flags) -> list[DataWarning]:
         doubts.append(
             EmptyOccasionWarning(
                 f"Column {list_briefly(names[patchy])} is empty for some animals only "
-                f"({name_rows(rows, sheet.ids[kept])}). Those cells are read as unsurveyed. Write 0 "
-                "where an animal was looked for and not seen."
+                f"({name_rows(rows, sheet.ids[kept])}). Those cells are read as unsurveyed. "
+                "Write 0 where an animal was looked for and not seen."
             )
         )
     return doubts

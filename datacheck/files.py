@@ -25,6 +25,7 @@ _MARKS = (  # UTF-32 first: its mark begins with that of UTF-16
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949"]
 _WESTERN = "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿœšžðþ"
 _SIGNS = "ß°µ±×²³½‰§©®€£–—‘’“”…«»·ºª\xa0"
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _RESAVE = "Save the table again as CSV or .xlsx."
 
 
@@ -90,7 +91,7 @@ def decode(content: bytes, encoding: str | None, name: str) -> str:
         _refuse_binary(content[:4096].decode("latin-1"), name)
         text = _decode_legacy(content.removeprefix(codecs.BOM_UTF8), name)
     text = text.rstrip("\x1a\x00")
-    _refuse_binary(text[:4096], name)
+    _refuse_binary(text, name)
     if not text.isascii():
         text = re.sub("[\ufeff\u200b]", "", text)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -108,12 +109,21 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _refuse_binary(start: str, name: str) -> None:
-    if re.search(r"[\x00-\x08]|\A(%PDF|\{\\rtf|\s*<(\?xml|!DOCTYPE|html|table))", start):
-        raise UnreadableFile(name, "a table", "it is not delimited text, a workbook or an R file")
+    reason = "it is not delimited text, a workbook or an R file"
+    if re.match(r"%PDF|\{\\rtf|\s*<(\?xml|!DOCTYPE|html|table)", start):
+        raise UnreadableFile(name, "a table", reason)
+    if control := re.search(r"[\x00-\x08]", start):
+        line = start.count("\n", 0, control.start()) + 1
+        reason = f"line {line} has the control character {control[0]!r}, so {reason}"
+        raise UnreadableFile(name, "a table", reason)
 
 
 def _decode_legacy(content: bytes, name: str) -> str:
     """No file names its code page, so the choice is shown to the user with a word that tests it."""
+    lenient = content.decode("utf-8", "surrogateescape")
+    strays = _STRAY_BYTE.findall(lenient)
+    if len(re.findall("[\xa0-\u017f\u2010-\u20ac]", lenient)) >= len(strays):
+        return _decode_mixed(lenient, name)
     words = list(dict.fromkeys(re.findall(rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*", content[: 2**22])))
     sample = b" ".join(words[:500])
     # Statistical detection needs prose, and mistakes a few Western names for something else.
@@ -137,6 +147,22 @@ def _decode_legacy(content: bytes, name: str) -> str:
         )
     )
     return text
+
+
+def _decode_mixed(lenient: str, name: str) -> str:
+    """UTF-8 into which another program has pasted a few letters of its own."""
+    lines = [n for n, line in enumerate(lenient.split("\n"), 1) if _STRAY_BYTE.search(line)]
+    if lines:
+        warn(
+            ReadWarning(
+                f"{name} is UTF-8 but for line {list_briefly(lines, 5)}, where the odd letters "
+                "were read as cp1252. Check them, and save the file again as UTF-8."
+            )
+        )
+    return _STRAY_BYTE.sub(
+        lambda stray: stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"),
+        lenient,
+    )
 
 
 def _is_western(sample: bytes, encoding: str) -> bool:

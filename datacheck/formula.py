@@ -121,13 +121,15 @@ def quoted(name: str) -> str:
 
 
 def _parse(formula: str, everything: list[str]) -> tuple[list[list[str]], dict[str, str], bool]:
-    """The code of each term's variables, the names behind the stand-ins, and whether `.` is used."""
+    """The code of each term's variables, the names behind the stand-ins, and if `.` is used."""
     import patsy
 
     if not isinstance(formula, str):
         raise TypeError(f"Give the formula as text, such as '~ sex + weight', not {formula!r}.")
     if len(formula) > _LONGEST_FORMULA:
         raise ValueError(f"The formula is longer than {_LONGEST_FORMULA:,} characters.")
+    if re.search(r"\(\s*1\s*\|", formula):
+        raise ValueError(f"The formula {formula!r} has a random effect. Only fixed ones are read.")
     stand_ins: dict[str, str] = {}
 
     def stand_in(name: str) -> str:

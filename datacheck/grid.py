@@ -98,8 +98,9 @@ def _first_table_row(sample: list[list[str]], kinds: dict[int, str]) -> int:
         names_columns = _misfits(lower, kinds) > len(kinds) / 2 or _names_id(lower)
         if _names_id(upper) or not (names_columns or _is_prose(upper)):
             break
-        if names_columns and not _is_prose(upper) and counts[top] >= counts[below]:
-            break
+        is_sure = _names_id(lower) and _misfits(lower, kinds) > 0
+        if names_columns and not (is_sure or _is_prose(upper)) and counts[top] >= counts[below]:
+            break  # a header and its units
         if names_columns or _is_prose(lower) or _is_header(lower, kinds):
             top = below
         else:
@@ -139,7 +140,8 @@ def _without_notes(
     usual = np.median([_filled(row) for _, row in body[:_SAMPLE]] or [0])
     for line, row in reversed(body[1:]):
         first = next(cell.strip() for cell in row if cell.strip())
-        is_remark = _filled(row) <= usual / 2 and " " in first and _kind(first) == "text"
+        is_no_label = " " in first or not any(map(str.isalnum, first))  # prose, or a ruled line
+        is_remark = _filled(row) <= usual / 2 and is_no_label and _kind(first) == "text"
         if not (line in notes or is_remark or _TOTAL.fullmatch(first)):
             break
         notes.add(line)

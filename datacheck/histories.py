@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from datacheck.cells import is_blank, name_key, refuse, text_of
+from datacheck.cells import is_blank, is_identifier_name, name_key, refuse, text_of
 from datacheck.doubts import ReadWarning, warn
 from datacheck.errors import DataError
 from datacheck.layout import role_of
@@ -13,7 +13,7 @@ from datacheck.limits import check_occasions, check_size
 from datacheck.occasions import find_series
 
 _HISTORY_NAME = re.compile(r"ch|eh|(cap|capt|capture|recapture|enc|encounter)?hist(ory|ories)?")
-_HISTORY = re.compile(r"'?[012.]{2,}")
+_HISTORY = re.compile(r"'?[012.]+")
 
 
 def is_history_name(name: object) -> bool:
@@ -21,22 +21,25 @@ def is_history_name(name: object) -> bool:
 
 
 def _history_column(table: pd.DataFrame) -> str | None:
-    if any(len(family.columns) > 2 for family in find_series(list(table.columns))):
-        if list(table.columns[:2]) != ["V1", "V2"] or table.shape[1] > 8:
-            return None
+    has_occasions = any(len(family.columns) > 2 for family in find_series(list(table.columns)))
+    is_headerless = list(table.columns[:2]) == ["V1", "V2"] and table.shape[1] <= 8
+    if has_occasions and not is_headerless:
+        return None
     for position, (name, column) in enumerate(table.items()):
         texts = [text_of(value) for value in column.iloc[:200]]
-        if np.mean([bool(_HISTORY.fullmatch(text)) for text in texts]) < 0.7:
+        if np.mean([bool(_HISTORY.fullmatch(text)) for text in texts]) < 0.5:
             continue
-        if is_history_name(name) and not any(re.fullmatch(r"\d\.\d", text) for text in texts):
+        is_number = max(map(len, texts)) < 2 or any(re.fullmatch(r"\d\.\d", t) for t in texts)
+        if is_history_name(name) and not is_number:
             return str(name)
         # Under another name, only what cannot be numbers or zero-padded IDs.
         is_id = position == 0 and table.shape[1] > 1 and column.is_unique
         padded = any(re.match(r"0[01]", text) for text in texts)
         one_width = len(set(map(len, texts))) == 1 and len(texts[0]) >= 4
-        if padded and one_width and not is_id and not name_key(name).endswith("id"):
-            if all(_HISTORY.fullmatch(text) for text in texts) and any(t[0] == "1" for t in texts):
-                return str(name)
+        is_label = is_id or name_key(name).endswith("id") or is_identifier_name(name)
+        fits = all(map(_HISTORY.fullmatch, texts)) and any(text[0] == "1" for text in texts)
+        if padded and one_width and fits and not is_label:
+            return str(name)
     return None
 
 

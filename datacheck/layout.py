@@ -6,7 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from datacheck.cells import Flags, Floats, distinct, name_key, to_number, to_numbers
+from datacheck.cells import (
+    Flags,
+    Floats,
+    distinct,
+    is_identifier_name,
+    name_key,
+    to_number,
+    to_numbers,
+)
+from datacheck.dates import looks_like_date
 from datacheck.doubts import ReadWarning, warn
 from datacheck.errors import DataError, list_briefly
 from datacheck.limits import check_occasions
@@ -57,7 +66,7 @@ def capture_codes(column: pd.Series) -> tuple[Floats, Flags]:
     return codes, unreadable | ~(np.isnan(codes) | (codes == 0) | (codes == 1) | (codes == 2))
 
 
-def _holds_captures(column: pd.Series) -> bool:
+def holds_captures(column: pd.Series) -> bool:
     return bool(capture_codes(column)[1].mean() < 0.2)
 
 
@@ -70,7 +79,10 @@ def find_layout(table: pd.DataFrame, start: object, end: object) -> Layout:
             raise DataError(f"studyEnd={last} must be later than studyStart={first}.")
         check_occasions(span, "Check studyStart and studyEnd.")
     names = list(table.columns)
-    families = [] if _is_unnamed(table) else find_series(names)
+    # R names a nameless column after its place, which says nothing of what it holds.
+    named = [name for place, name in enumerate(names, 1) if name != f"V{place}"]
+    is_unnamed = _is_unnamed(table) or (names[0] != "V1" and not find_series(named))
+    families = [] if is_unnamed else find_series(names)
     id_column, times = _name_roles(table, {name for one in families for name in one.columns})
     free = [name for name in names if name != id_column and name not in times.values()]
     families = [one for one in families if set(one.columns) <= set(free)] or (
@@ -91,7 +103,7 @@ def _whole(name: str, value: object) -> int | None:
         return None
     number = to_number(value)
     if number is None or isinstance(value, bool) or not number.is_integer():
-        hint = " Write dataType='census'." if value == "census" else ""
+        hint = f" Write dataType={value!r}." if value in ("CMR", "census") else ""
         raise ValueError(f"{name} must be a whole number, such as 1990, not {value!r}.{hint}")
     return int(number)
 
@@ -104,7 +116,7 @@ def _is_unnamed(table: pd.DataFrame) -> bool:
         for prefix in ("", "V", "X")
         for first in (0, 1)
     )
-    return counted and not _holds_captures(table[names[0]])
+    return counted and not holds_captures(table[names[0]])
 
 
 def _name_roles(table: pd.DataFrame, numbered: set[str]) -> tuple[str | None, dict[str, str]]:
@@ -113,29 +125,38 @@ def _name_roles(table: pd.DataFrame, numbered: set[str]) -> tuple[str | None, di
     for name in names:
         if (role := role_of(name)) and role not in times:
             times[role] = name
-    for role in ("birth", "death"):  # in its usual place, a column wins over a namesake
-        usual = names[1:2] if role == "birth" else names[2:3]
-        if role in times and usual and not role_of(usual[0]) and names.index(times[role]) > 3:
-            if all(name not in numbered for name in names[:3]) and names[3] in numbered:
-                del times[role]
 
     def is_free(name: str) -> bool:
-        return name not in times.values() and not (
-            name in numbered and _holds_captures(table[name])
-        )
+        return name not in times.values() and not (name in numbered and holds_captures(table[name]))
 
     named_id = next((name for name in names if name_key(name) == "id"), None)
-    leads = is_free(names[0]) and (named_id is None or not table[names[0]].duplicated().any())
-    id_column = names[0] if leads and named_id not in names[1:3] else named_id
+    # A leading ring number wins over an ID among the covariates.
+    outranks = is_identifier_name(names[0]) and table[names[0]].is_unique
+    if named_id is None or (outranks and named_id not in names[1:3]):
+        id_column = names[0] if is_free(names[0]) else None
+    else:
+        id_column = named_id
     rest = [name for name in names if name != id_column]
     # Unrecognised names are birth and death only in the standard order of columns.
-    if len(rest) > 3 and all(is_free(name) or role_of(name) for name in rest[:2]):
+    if len(rest) > 3 and all(role_of(name) or is_free(name) for name in rest[:2]):
         follows = rest[2] in numbered or role_of(rest[2]) or not numbered
-        if follows or _holds_captures(table[rest[2]]):
+        are_times = all(role_of(name) or _holds_times(table[name]) for name in rest[:2])
+        if are_times and (follows or holds_captures(table[rest[2]])):
             for role, name in zip(("birth", "death"), rest, strict=False):
                 if role not in times and is_free(name):
                     times[role] = name
     return id_column, times
+
+
+def _holds_times(column: pd.Series) -> bool:
+    """Whether a column is mostly whole numbers, dates and gaps, as births and deaths are."""
+    rows, values = distinct(column)
+    numbers = map(to_number, values)
+    fits = [
+        looks_like_date(value) if number is None else not number % 1 > 0
+        for value, number in zip(values, numbers, strict=True)
+    ]
+    return bool(np.array([*fits, True])[rows].mean() > 0.5)
 
 
 def _choose(
@@ -146,10 +167,10 @@ def _choose(
     for family in families:
         leads = free[0] in family.columns
         sample = family.columns[:20]
-        plausible = np.mean([_holds_captures(table[name]) for name in sample]) > 0.5
+        plausible = np.mean([holds_captures(table[name]) for name in sample]) > 0.5
         fits = len(family.columns) == span
         if leads or (
-            plausible and (fits or family.is_calendar or not _holds_captures(table[free[0]]))
+            plausible and (fits or family.is_calendar or not holds_captures(table[free[0]]))
         ):
             ranked.append(
                 ((plausible, family.is_calendar, leads, fits, len(family.columns)), family)
@@ -160,7 +181,7 @@ def _choose(
 def _by_position(
     table: pd.DataFrame, free: list[str], first: int | None, last: int | None
 ) -> Series:
-    usable = next((i for i, name in enumerate(free) if not _holds_captures(table[name])), len(free))
+    usable = next((i for i, name in enumerate(free) if not holds_captures(table[name])), len(free))
     if usable < 2:
         keys = set(map(name_key, table.columns))
         hint = (
@@ -204,7 +225,7 @@ def _first_time(occasions: Series, first: int | None, last: int | None) -> int:
         return 1 if occasions.unit else labelled
     start = first if first is not None else (last or 0) - count + 1
     # Headers that only count (X1, X2, ...) or abbreviate (Y.51 for 1951) leave the start open.
-    only_counts = occasions.unit or labelled in (0, 1) or occasions.columns[0] == f"V{labelled}"
+    only_counts = occasions.unit or labelled in (0, 1)
     abbreviates = labelled < 100 and is_calendar_year(start) and start % 100 == labelled
     if (last is None or last - start + 1 == count) and (
         start == labelled or only_counts or abbreviates

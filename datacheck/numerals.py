@@ -34,13 +34,22 @@ def evident_marks(texts: Iterable[str]) -> set[str]:
 def choose_mark(name: str, texts: list[str], in_file: set[str], sep: str | None) -> str:
     """The decimal mark for those numbers of a column that can be read in two ways."""
     doubtful = [text for text in texts if re.search("[.,]", text) and len(_marks(text)) == 2]
+    if sep is None and doubtful and not any("," in text for text in doubtful):
+        return "."  # a workbook's own numbers, whatever was typed as text beside them
     in_column = evident_marks(texts)
-    if not doubtful or len(in_column) == 1:
+    if not doubtful:
         return min(in_column, default=".")
+    if len(in_column) == 1:
+        (mark,) = in_column
+        # Among 3.25 and 4.5, a 1,234 is as likely a slip of the finger as a thousand.
+        grouped = [text for text in doubtful if mark not in text]
+        if grouped and not any("." in text and "," in text for text in texts):
+            _warn_of(name, grouped[0], mark)
+        return mark
     written = {"." if "." in text else "," for text in doubtful}
     if not in_column and len(written) == 1:
         (mark,) = written
-        if in_file == {mark} or (mark == "." and ("," not in in_file or sep is None)):
+        if in_file == {mark} or (mark == "." and "," not in in_file):
             if mark == "." and sep == ";" and not in_file:
                 _warn_of(name, doubtful[0], mark)
             return mark
@@ -58,8 +67,8 @@ def choose_mark(name: str, texts: list[str], in_file: set[str], sep: str | None)
 def _warn_of(name: str, text: str, mark: str) -> None:
     warn(
         ReadWarning(
-            f"Column {name!r}: {shown(text)} was read as {value_of(text, mark):g}. Give decimal='.' "
-            "or decimal=',' to read_data() to make sure."
+            f"Column {name!r}: {shown(text)} was read as {value_of(text, mark):g}. Give "
+            "decimal='.' or decimal=',' to read_data() to make sure."
         )
     )
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from datacheck.columns import convert_dates, name_columns, type_columns
+from datacheck.dates import percent_codes
 from datacheck.delimited import split_text
 from datacheck.errors import check_choice, checked_arguments
 from datacheck.files import decode, read_bytes
@@ -62,11 +63,11 @@ def read_data(
         table = name_columns(read_r_file(content, sheet, file.name))
     else:
         if is_workbook(content):
-            grid = read_workbook(content, sheet, file.name)
+            grid = read_workbook(content, sheet, decimal, file.name)
         else:
             text = decode(content, encoding, file.name)
             if sep is None and is_mark(text, file.suffix):
                 return read_mark(text, groups)
             grid = split_text(text, sep)
         table = type_columns(name_columns(find_table(grid, skip, header)), decimal, grid.sep)
-    return expand_histories(convert_dates(table, dformat))
+    return expand_histories(convert_dates(table, percent_codes(dformat)))

@@ -75,7 +75,7 @@ def _offending(sheet: Sheet, kind: int) -> Flags:
 
 
 def _rows(offending: Flags) -> Flags:
-    return offending if offending.ndim == 1 else offending.any(axis=1)
+    return offending if offending.ndim == 1 else np.asarray(offending.any(axis=1))
 
 
 def repair(sheet: Sheet, codes: tuple[int, ...]) -> Repairs:

@@ -54,7 +54,7 @@ class CheckResult:
 
     def __repr__(self) -> str:
         if not self.ok:
-            verdict = "The data have problems that need correcting."
+            verdict = "Problems were found in the data."
         elif len(self.changes):
             verdict = "No problems are left in newData; changes lists what autofix did."
         else:

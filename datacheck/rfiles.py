@@ -61,7 +61,7 @@ def _dates(days: Any, attributes: Mapping[str, Any]) -> np.ndarray:
 
 def _moments(seconds: Any, attributes: Mapping[str, Any]) -> np.ndarray:
     """Clock times in the zone that R stored, or, as in R, in this computer's."""
-    from dateutil import tz
+    from dateutil import tz  # type: ignore[import-untyped, unused-ignore]
 
     zone = tz.gettz(str(next(iter(attributes.get("tzone", [""])))) or None) or tz.UTC
     moments = pd.DatetimeIndex(_dates(seconds / 86400, attributes), tz="UTC")

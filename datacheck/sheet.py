@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from datacheck.cells import Flags, Floats, distinct, name_rows, refuse, to_numbers
 from datacheck.dates import interval_index, parse_dates, year_of
-from datacheck.doubts import DateWarning
+from datacheck.doubts import DateWarning, ReadWarning
 from datacheck.errors import DataError, DataWarning
 from datacheck.histories import expand_histories
 from datacheck.layout import TIME_ROLES, Layout, capture_codes, find_layout
 from datacheck.occasions import is_calendar_year
+from datacheck.strays import role_doubts, stray_occasion
 from datacheck.tables import as_table, label_column
 
 UNSURVEYED, WITHDRAWN = -1, 2
@@ -49,10 +50,15 @@ def read_sheet(source: Any, start: object, end: object, zero_is_unknown: bool | 
             zero_is_unknown = source.zeroIsUnknown
     table = expand_histories(as_table(source))
     layout = find_layout(table, start, end)
+    doubts = role_doubts(table, layout)
+    if stray := stray_occasion(table, layout):
+        if start is None or end is None:
+            raise DataError(stray)
+        doubts.append(ReadWarning(stray))  # the span that was given leaves it out
     ids = np.arange(1, len(table) + 1) if layout.id is None else label_column(table, layout.id)
     history = _read_history(table, layout, ids)
     times = {role: np.full(len(table), np.nan) for role in TIME_ROLES}
-    written_zero, doubts = {}, []
+    written_zero = {}
     for role, name in layout.times.items():
         times[role], written_zero[role] = _read_times(table[name], layout, ids)
         doubts += _check_range(

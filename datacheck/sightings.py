@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from datacheck.cells import distinct, is_blank, refuse, text_of, to_numbers
-from datacheck.dates import interval_index, interval_label, year_of
+from datacheck.dates import interval_index, interval_label, percent_codes, year_of
 from datacheck.errors import DataError, check_choice, checked_arguments
 from datacheck.limits import check_occasions, check_size
 from datacheck.occasions import is_calendar_year
@@ -82,7 +82,10 @@ def _intervals(
 ) -> tuple[np.ndarray, str]:
     """The number of each sighting's interval, and the unit in which to name the intervals."""
     column = table["d"]
-    dformat = None if dformat == "%Y" else dformat  # R's default, which it applies to dates too
+    if percent_codes(dformat) == "%Y":
+        dformat = None  # R's default, which it applies to dates too
+    if dformat is None and unit == "M" and column.astype(str).str.fullmatch(r"\d{4}-\d\d").all():
+        dformat = "%Y-%m"
     numbers, is_text = to_numbers(column)
     is_packed = bool(((numbers > 16e6) & (numbers < 22e6)).all())  # 20100423
     if dformat is None and not is_packed and not holds_dates(column) and not is_text.all():

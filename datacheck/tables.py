@@ -217,7 +217,7 @@ def _checked_dates(
 ) -> list[Floats]:
     parsed = parse_dates(columns, dformat)
     fault = "is not a date" + (f" of the form {dformat!r}" if dformat else "")
-    remedy = "Write it as 2010-04-23, or give its form to read_data(), as in dformat='%d%m%Y'."
+    remedy = "Write it as 2010-04-23, or give its form, as in dformat='%d%m%Y'."
     for column, (days, unreadable) in zip(columns, parsed, strict=True):
         refuse(unreadable, column, ids, fault, remedy)
         if not allow_missing:

@@ -14,7 +14,7 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def read_workbook(content: bytes, wanted: str | None, name: str) -> Grid:
+def read_workbook(content: bytes, wanted: str | None, decimal: str | None, name: str) -> Grid:
     """The named sheet, or else the first visible one that has room for a table."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
@@ -41,11 +41,13 @@ def read_workbook(content: bytes, wanted: str | None, name: str) -> Grid:
             )
         )
     check_size(sheet.height - 1, sheet.width)
-    rows = [[_as_text(cell) for cell in row] for row in sheet.to_python()]
+    rows = [[_as_text(cell, decimal) for cell in row] for row in sheet.to_python()]
     first_line = (sheet.start or (0, 0))[0] + 1
     return Grid(rows, list(range(first_line, first_line + len(rows))), None)
 
 
-def _as_text(cell: object) -> str:
+def _as_text(cell: object, decimal: str | None) -> str:
     """Text, so that a number is read alike whether or not the sheet stores it as one."""
+    if isinstance(cell, float):
+        return text_of(cell).replace(".", decimal or ".")
     return cell if isinstance(cell, str) else text_of(cell)
