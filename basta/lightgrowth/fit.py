@@ -1,0 +1,175 @@
+"""`fit`: from saplings to the posterior of their growth curves and their light."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from basta.lightgrowth import doubts
+from basta.lightgrowth.curves import Curve, Saturating, user_curve
+from basta.lightgrowth.data import read_study
+from basta.lightgrowth.light import UNITS
+from basta.lightgrowth.model import Model
+from basta.lightgrowth.options import check_options
+from basta.lightgrowth.parameters import check_bounds, lay_out
+from basta.lightgrowth.predict import expected_light
+from basta.lightgrowth.result import LightGrowthResult
+from basta.lightgrowth.sampler import GrowthSampler
+from basta.mcmc import Settings, run_chains
+from basta.mcmc.strict import STRICT_CHAINS, StrictRule, check_strict_settings, run_strict
+from datacheck.doubts import collected, warn
+from datacheck.errors import check_choice, checked_arguments
+
+
+@checked_arguments
+def fit(
+    saplings: Any,
+    growth: str,
+    light: str,
+    *,
+    light_formula: str | None = None,
+    light_variance_formula: str | None = None,
+    calibration: Any = None,
+    light_unit: str | None = None,
+    size: str | None = None,
+    species: str | None = None,
+    id: str | None = None,
+    stand: str | None = None,
+    region: str | None = None,
+    fixed_stands: Any = None,
+    method: str | None = None,
+    use_readings: bool = True,
+    integration: str = "quadrature",
+    intervals: int | None = None,
+    error: str = "normal",
+    compensation: bool = False,
+    curve: Callable[..., Any] | None = None,
+    bounds: Mapping[str, Sequence[float]] | None = None,
+    stopping: str | StrictRule | None = None,
+    niter: int | None = None,
+    burnin: int | None = None,
+    thinning: int | None = None,
+    nsim: int | None = None,
+    parallel: bool = True,
+    ncpus: int | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> LightGrowthResult:
+    """Estimate how growth depends on light, when light was measured for only some saplings.
+
+    Light, a fraction of full sun, has logit L ~ Normal(β·x, V). Mean growth is
+    exp(r·Q)·size^δ·a·(L − c)/(a/s + L − c), with asymptote a, slope s at the compensation point
+    c, and stand quality Q ~ Normal(0, 1). The methods are those of Lichstein et al. (2010).
+
+    saplings       a table or a path, with a row for each measurement of growth
+    growth, light  its columns; light is NA where it was not read
+    light_formula, light_variance_formula
+                   the covariates of logit light and of log V, such as "~ cover + height"
+    calibration    a table of readings and covariates to fit those to; by default, the saplings
+    light_unit     "fraction" or "percent"; by default it is recognised
+    size, species  columns; each species has its own a, s, c, δ, r and sigma
+    id             a column; rows with one ID, in either table, share one light
+    stand, region  columns; Q sums to zero within a region, and is zero for `fixed_stands`
+    method         the light that a sapling grows by: its reading ("observed", the default if all
+                   have one), its expected light ("predicted", which biases the curve), or all the
+                   light it may have had ("uncertain")
+    use_readings   False makes "uncertain" integrate even where there is a reading
+    integration    "quadrature", "latent" (a sampled light for each sapling) or "grid" (of
+                   `intervals` equal steps in light, 50 by default)
+    error          "normal" or "lognormal", with sd `sigma`
+    compensation   whether to estimate c, which is otherwise zero
+    curve          a function (light, parameters...) in place of a·(L − c)/(a/s + L − c)
+    bounds         limits of the uniform priors, as in {"a": (0, 80), "s.fir": (0, 500)}
+    stopping       "strict", or a `StrictRule`, for the paper's rule of 500,000 steps or more
+
+    Without `niter` or `stopping` the chains run until they converge, or for 200,000 steps.
+    `nsim` is 4, or 3 under the strict rule. A `seed` fixes the draws.
+    """
+    if not isinstance(stopping, StrictRule):
+        stopping = StrictRule() if check_choice("stopping", stopping, (None, "strict")) else None
+    if nsim is None:
+        nsim = STRICT_CHAINS if stopping else Settings.nsim
+    settings = Settings(niter, burnin, thinning, nsim, parallel, ncpus, seed, progress)
+    if stopping:
+        check_strict_settings(settings)
+    check_choice("light_unit", light_unit, (None, *UNITS))
+    choices = method, error, compensation, use_readings, integration, intervals
+    options = check_options(*choices, has_curve=curve is not None)
+    limits = check_bounds(bounds)
+    shape: Curve = Saturating()
+    if curve is not None:
+        shape = user_curve(curve, {name.partition(".")[0] for name in limits})
+    columns = {"growth": growth, "light": light, "size": size, "species": species, "id": id}
+    columns |= {"stand": stand, "region": region}
+    formulas = light_formula, light_variance_formula
+
+    with collected() as found:
+        study, options = read_study(
+            saplings, calibration, columns, formulas, fixed_stands, light_unit, options
+        )
+        layout = lay_out(study, options, shape, limits)
+        for doubt in doubts.about_confounding(study) + doubts.about_scarcity(study, layout):
+            warn(doubt)
+    known = study.reading if options.trusts_readings else np.full(len(study.reading), np.nan)
+    model = Model(study, options, shape, layout, known)
+    if options.method == "predicted":
+        model = replace(model, light=_plugin_light(model, settings))
+    sampler = GrowthSampler(model)
+    chains = run_strict(sampler, settings, stopping) if stopping else run_chains(sampler, settings)
+
+    specs = _describe(model, formulas, stopping is not None)
+    whole = isinstance(saplings, pd.DataFrame)
+    state = {
+        "study": asdict(study),
+        "options": asdict(options),
+        "layout": asdict(layout),
+        "curve": None if curve is None else list(shape.names),
+        "light": model.light,
+        "calibrated": calibration is not None,
+        "index": _plain(saplings.index[study.rows]) if whole else pd.Index(study.rows),
+    }
+    result = LightGrowthResult(chains, specs, state)
+    late = doubts.about_bounds(layout, chains.pooled)
+    if curve is None:
+        late += doubts.about_width(layout, chains.pooled)
+    else:
+        result._keep_curve(curve)
+    if options.method == "predicted" or np.isnan(model.light).any():
+        late += doubts.about_light(result._light_r_squared)
+    for doubt in late:
+        warn(doubt)
+    result._state["warnings"] = [str(doubt) for doubt in found + late]
+    return result
+
+
+def _plain(index: pd.Index) -> pd.Index:
+    """An index that can be saved: periods, intervals and the like become text."""
+    exotic = isinstance(index, pd.PeriodIndex | pd.IntervalIndex)
+    return index.astype(str) if exotic else index
+
+
+def _plugin_light(model: Model, settings: Settings) -> np.ndarray:
+    """Expected light at the medians of the light submodel, fitted alone until it converges."""
+    alone = replace(settings, niter=None, burnin=None, thinning=None, nsim=Settings.nsim)
+    draws = run_chains(GrowthSampler(model.without_growth()), alone).pooled
+    return expected_light(model.study, model.study.covariates, np.median(draws, axis=0)[None])
+
+
+def _describe(model: Model, formulas: tuple[str | None, ...], strict: bool) -> dict[str, Any]:
+    options = model.options
+    specs: dict[str, Any] = {"method": options.method, **model.study.columns}
+    names = "light_formula", "light_variance_formula"
+    specs |= {name: text for name, text in zip(names, formulas, strict=True) if text is not None}
+    specs["error"] = options.error
+    if curve := model.user_curve:
+        name = getattr(curve.function, "__name__", "function")
+        specs["curve"] = f"{name}(light, {', '.join(curve.names)})"
+    else:
+        specs["compensation"] = options.compensation
+    if options.method == "uncertain":
+        specs |= {"use_readings": options.use_readings, "integration": options.integration}
+        if options.integration == "grid":
+            specs["intervals"] = options.intervals
+    return specs | ({"stopping": "strict"} if strict else {})

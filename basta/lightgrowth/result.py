@@ -1,0 +1,326 @@
+"""The result of `lightgrowth.fit`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from basta.lightgrowth import predict
+from basta.lightgrowth.curves import Curve, Saturating, UserCurve
+from basta.lightgrowth.data import Study
+from basta.lightgrowth.light import UNITS
+from basta.lightgrowth.likelihood import CURVE, DELTA
+from basta.lightgrowth.model import Model
+from basta.lightgrowth.options import Options
+from basta.lightgrowth.parameters import Layout
+from basta.lightgrowth.peak import maximise
+from basta.mcmc.settings import true_or_false, whole_number
+from basta.result import BastaResult
+from basta.result.estimates import LIMITS, check_probability, spread_evenly
+from basta.result.report import Section
+from basta.result.sections import insert_before
+from datacheck.errors import check_choice, checked_arguments
+from datacheck.tables import as_table, optional_column
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DRAWS = 1000
+_R_SQUARED_DRAWS = 400
+
+
+class LightGrowthResult(BastaResult):
+    """Growth against light. Beyond what every `BastaResult` holds:
+
+    r_squared  the share of variation explained, in the light readings and in growth
+    species    for each species, its saplings, rows, readings and median size
+    stands     for each stand, its region, saplings and quality Q with 95% limits
+    bounds     the limits of each uniform prior
+    maximum    the parameters at the maximum of the likelihood, with each Q at its posterior mean
+
+    Plot types: "growth" (the default: growth against light, with bands), "calibration" (readings
+    against predicted light), "stands", "traces" and "densities".
+    """
+
+    _title = "Sapling growth and light"
+    _fields = ("r_squared", "species", "stands", "bounds", "maximum")
+    _default_plot = "growth"
+    _dic_draws = 1000
+    _function: Callable[..., Any] | None = None  # a user's curve, which no file can hold
+
+    @cached_property
+    def r_squared(self) -> pd.Series:
+        if "r_squared" in self._state:
+            return self._state["r_squared"].copy()
+        study, model = self._study, self._model
+        trees = predict.fitted_trees(study, model.light)
+        growth = predict.predict(model, trees, self._some(_R_SQUARED_DRAWS), None)[:, 3]
+        shares = {"light": self._light_r_squared, "growth": _explained(study.growth, growth)}
+        return pd.Series(shares, name="r_squared")
+
+    @cached_property
+    def species(self) -> pd.DataFrame:
+        study = self._study
+        of_row = study.species[study.sapling]
+        table = {
+            "saplings": np.bincount(study.species),
+            "rows": np.bincount(of_row),
+            "readings": np.bincount(study.species, ~np.isnan(study.reading)).astype(int),
+        }
+        if "size" in study.columns:
+            table["median_size"] = pd.Series(np.exp(study.log_size)).groupby(of_row).median().values
+        return pd.DataFrame(table, index=[name or "all" for name in study.species_names])
+
+    @cached_property
+    def stands(self) -> pd.DataFrame:
+        study = self._study
+        draws = predict.values_at(self._pooled, self._layout.stand_places)
+        table = {
+            "region": study.stand_regions,
+            "saplings": np.bincount(study.stand),
+            "fixed": ~study.free_stands,
+            "Estimate": draws.mean(axis=1),
+            **dict(zip(LIMITS, np.quantile(draws, [0.025, 0.975], axis=1), strict=True)),
+        }
+        stands = pd.DataFrame(table, index=study.stand_names)
+        return stands if "stand" in study.columns else stands.iloc[:0]
+
+    @cached_property
+    def bounds(self) -> pd.DataFrame:
+        layout = self._layout
+        table = pd.DataFrame({"Lower": layout.lower, "Upper": layout.upper}, index=layout.names)
+        return table.iloc[: layout.regions[0]].copy()
+
+    @cached_property
+    def maximum(self) -> pd.Series:
+        return pd.Series(maximise(self._model, self._pooled), index=self._names, name="maximum")
+
+    @cached_property
+    def DIC(self) -> pd.Series:
+        if "DIC" in self._state:
+            return self._state["DIC"].copy()
+        criterion = super().DIC
+        criterion["k"] -= len(self._layout.regions) - 1  # one Q of each region follows the rest
+        return criterion
+
+    @checked_arguments
+    def predict(
+        self,
+        inventory: Any = None,
+        *,
+        method: str = "posterior",
+        interval: str = "prediction",
+        prob: float = 0.95,
+        use_readings: bool | None = None,
+        light_unit: str | None = None,
+        draws: int = _DRAWS,
+    ) -> pd.DataFrame:
+        """Expected `light` and `growth` for each row, each with `_lower` and `_upper` limits.
+
+        inventory     a table or a path, with the columns of the fit; by default the fitted rows
+        method        "posterior" averages over `draws` draws; "plugin" uses the posterior medians
+        interval      "prediction": where this tree's own light and growth lie, with chance `prob`;
+                      "confidence": where their expectations lie
+        use_readings  whether a tree with a reading grows by it; by default, as in the fit
+        light_unit    "fraction" or "percent", if the readings leave doubt
+
+        Light comes back as a fraction. A stand that the fit has not seen has Q ~ Normal(0, 1).
+        """
+        check_choice("method", method, ("posterior", "plugin"))
+        check_choice("interval", interval, ("prediction", "confidence"))
+        check_choice("light_unit", light_unit, (None, *UNITS))
+        check_probability("prob", prob)
+        if (method, interval) == ("plugin", "confidence"):
+            raise ValueError(
+                "method='plugin' takes the parameters as known, so it has no confidence interval. "
+                "Use method='posterior'."
+            )
+        model, study = self._model, self._study
+        if use_readings is None:
+            use_readings = model.options.trusts_readings
+        use_readings = true_or_false("use_readings", use_readings)
+        if inventory is None:
+            trees, index, ids = self._own_trees(use_readings)
+        else:
+            table = as_table(inventory)
+            trees = predict.read_trees(study, table, use_readings, light_unit)
+            index = inventory.index if isinstance(inventory, pd.DataFrame) else table.index
+            column = optional_column(table, study.columns["id"]) if study.ids else None
+            ids = table[column].to_numpy() if column and column not in index.names else None
+        values = self._some(whole_number("draws", draws, 2))
+        if method == "plugin":
+            values = np.median(self._pooled, axis=0)[None]
+        answers = predict.predict(model, trees, values, interval, prob)
+        result = pd.DataFrame(answers, index=index, columns=predict.COLUMNS)
+        if ids is not None:
+            result.insert(0, study.columns["id"], ids)
+        return result
+
+    @checked_arguments
+    def growth_curve(
+        self, light: Any = None, *, size: float | None = None, prob: float = 0.95
+    ) -> pd.DataFrame:
+        """Each species' mean growth at each `light` (fractions), in a stand of quality zero.
+
+        `size` defaults to the species' median. The limits are those of the mean, not of a sapling.
+        """
+        check_probability("prob", prob)
+        light = np.linspace(0, 1, 101) if light is None else np.array(light, dtype=float).ravel()
+        if not ((light >= 0) & (light <= 1)).all():
+            raise ValueError("light must be fractions of full sun, from 0 to 1.")
+        tables = []
+        ends = [(1 - prob) / 2, (1 + prob) / 2]
+        for slots, (name, at) in zip(self._layout.slots, self._sizes(size).items(), strict=True):
+            values = predict.values_at(self._some(4 * _DRAWS), slots)
+            growth = at ** values[DELTA] * self._curve.at(light[:, None], values[CURVE:])
+            lower, upper = np.quantile(growth, ends, axis=1)
+            table = {"species": name, "size": at, "light": light, "growth": growth.mean(axis=1)}
+            tables.append(pd.DataFrame(table | {"growth_lower": lower, "growth_upper": upper}))
+        unused = [] if "size" in self._study.columns else ["size"]
+        return pd.concat(tables, ignore_index=True).drop(columns=unused)
+
+    def with_curve(self, curve: Callable[..., Any]) -> "LightGrowthResult":
+        """A loaded fit with its `curve=` function given back, since a saved file holds no code."""
+        if self._state["curve"] is None:
+            raise ValueError("This fit uses the built-in curve, and needs no function.")
+        restored = LightGrowthResult(self._fit, self.modelSpecs, self._state)
+        restored._function = curve
+        if not np.isclose(restored._loglik(self._pooled[0]), self._state["first_loglik"], 1e-7):
+            raise ValueError(
+                f"This is not the curve that was fitted, {self.modelSpecs['curve']}: it gives "
+                "another likelihood."
+            )
+        return restored
+
+    def _keep_curve(self, function: Callable[..., Any]) -> None:
+        """Also store what the report needs, so that a loaded fit prints without the function."""
+        self._function = function
+        first = self._loglik(self._pooled[0])
+        self._state |= {"r_squared": self.r_squared, "DIC": self.DIC, "first_loglik": first}
+
+    def keys(self) -> list[str]:
+        codeless = self._state["curve"] is not None and self._function is None
+        return [key for key in super().keys() if not (codeless and key == "maximum")]  # noqa: SIM118
+
+    @cached_property
+    def _study(self) -> Study:
+        return Study(**self._state["study"])
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(**self._state["layout"])
+
+    @cached_property
+    def _curve(self) -> Curve:
+        if self._state["curve"] is None:
+            return Saturating()
+        if self._function is None:
+            raise ValueError(
+                f"This fit used your own curve, {self.modelSpecs['curve']}, and a saved file holds "
+                "no code. Give the function back with out = out.with_curve(function)."
+            )
+        return UserCurve(self._function, tuple(self._state["curve"]))
+
+    @cached_property
+    def _model(self) -> Model:
+        options = Options(**self._state["options"])
+        return Model(self._study, options, self._curve, self._layout, self._state["light"])
+
+    @cached_property
+    def _expected_readings(self) -> np.ndarray:
+        study = self._study
+        return predict.expected_light(study, study.calibration, self._some(_R_SQUARED_DRAWS))
+
+    @property
+    def _light_r_squared(self) -> float:
+        study = self._study
+        return _explained(study.readings, self._expected_readings) if study.designs else np.nan
+
+    def _some(self, most: int) -> np.ndarray:
+        return spread_evenly(self._pooled, most)
+
+    def _sizes(self, size: Any) -> pd.Series:
+        """The size at which to draw each species."""
+        sizes = self.species.get("median_size")
+        if size is not None and sizes is None:
+            raise ValueError("size= has no effect, because this fit was made without sizes.")
+        if size is not None and not (
+            isinstance(size, int | float | np.number) and 0 < size < np.inf
+        ):
+            raise ValueError(f"size must be one number above zero; got {size!r}.")
+        if sizes is None or size is not None:
+            return pd.Series(float(size or 1), index=self.species.index)
+        return sizes
+
+    def _own_trees(self, use_readings: bool) -> tuple["predict.Trees", pd.Index, Any]:
+        study = self._study
+        light = study.reading if use_readings else np.full(len(study.reading), np.nan)
+        lacking = np.isnan(study.covariates).any(axis=1) | (not study.designs)
+        if (lacking & np.isnan(light)).any():
+            raise ValueError(
+                "Without its reading, a sapling's light needs a light_formula and all of its "
+                "covariates, and this fit lacks them. Leave use_readings out."
+            )
+        ids = None if study.ids is None else np.array(study.ids, dtype=object)[study.sapling]
+        return predict.fitted_trees(study, light), self._state["index"], ids
+
+    def _loglik(self, values: np.ndarray) -> float:
+        return self._model.loglik(values)
+
+    def _pointwise_loglik(self) -> np.ndarray | None:
+        """The growth of each sapling, in the order of the table."""
+        if "maximum" not in self:
+            return None
+        places = np.argsort(self._model.order)
+        return np.array([self._model.terms(draw)[places] for draw in self._pooled])
+
+    def _sections(self) -> list[Section]:
+        study = self._study
+        note = "Light is a fraction of full sun"
+        note += "; the readings were given in percent." if study.unit == "percent" else "."
+        if study.designs:
+            source = "calibration" if self._state["calibrated"] else "the saplings"
+            note += f" The light submodel rests on {len(study.readings):,} readings from {source}."
+        if "stand" in study.columns:
+            note += f" There are {len(study.stand_names)} stands."
+            if fixed := list(self.stands.index[self.stands["fixed"]]):
+                note += f" Q is zero for {', '.join(fixed)}."
+        sections = super()._sections()
+        sections = insert_before(sections, "Coefficients", Section("Data", self.species, note))
+        added = [Section("R²", {k: f"{v:.3f}" for k, v in self.r_squared.dropna().items()})]
+        if self._state["warnings"]:
+            added.append(Section("Warnings", "\n".join(self._state["warnings"])))
+        sections = insert_before(sections, "Convergence", *added)
+        if self.modelSpecs.get("stopping") == "strict":
+            verdict = "met" if self.converged else "NOT met. Do not rely on these estimates"
+            strict = f"The strict stopping rule was {verdict}."
+            sections = [
+                replace(s, body=strict) if s.heading == "Convergence" else s for s in sections
+            ]
+        return sections
+
+    def _tables(self) -> dict[str, pd.DataFrame | pd.Series]:
+        own = {name: self[name] for name in ("r_squared", "species", "stands", "bounds")}
+        return super()._tables() | {name: table for name, table in own.items() if len(table)}
+
+    def _plot_growth(self, size: float | None = None, col: Any = None) -> "Figure":
+        from basta.lightgrowth.plots import growth
+
+        return growth(self, size, col)
+
+    def _plot_calibration(self, col: Any = None) -> "Figure":
+        from basta.lightgrowth.plots import calibration
+
+        return calibration(self, col)
+
+    def _plot_stands(self, col: Any = None) -> "Figure":
+        from basta.lightgrowth.plots import stands
+
+        return stands(self, col)
+
+
+def _explained(observed: np.ndarray, expected: np.ndarray) -> float:
+    return float(1 - np.mean((observed - expected) ** 2) / observed.var())
