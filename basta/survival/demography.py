@@ -34,13 +34,22 @@ class Schedule:
     cumulative: Curve
     min_age: float = 0.0
 
+    def since(self, age: float) -> "Schedule":
+        """The schedule of those who reach `age`, with their ages counted from there."""
+        reached = self.cumulative(np.array([float(age)]))
+        return Schedule(
+            lambda ages: self.hazard(ages + age),
+            lambda ages: _increase(reached, self.cumulative(ages + age)),
+            max(self.min_age - age, 0.0),
+        )
+
     def survival(self, ages: np.ndarray, from_age: float = 0.0) -> np.ndarray:
         """The chance of reaching each age, for an animal alive at `from_age`."""
         reached = self.cumulative(np.array([float(from_age)]))
         return np.exp(-_increase(reached, self.cumulative(np.maximum(ages, from_age))))
 
-    def density(self, ages: np.ndarray) -> np.ndarray:
-        survival = self.survival(ages)
+    def density(self, ages: np.ndarray, from_age: float = 0.0) -> np.ndarray:
+        survival = self.survival(ages, from_age)
         return np.where(survival > 0, self.hazard(ages), 0) * survival
 
     def ageing_rate(self, ages: np.ndarray) -> np.ndarray:

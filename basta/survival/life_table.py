@@ -73,6 +73,18 @@ def product_limit(entry: np.ndarray, exit: np.ndarray, died: np.ndarray) -> pd.D
     )
 
 
+def usable_from(entry: np.ndarray, exit: np.ndarray, died: np.ndarray) -> float:
+    """The age from which survival can be followed.
+
+    If the first few entrants all die before the rest arrive, Kaplan-Meier falls to zero and stays
+    there. It then has to begin after them.
+    """
+    ages, deaths = np.unique(exit[died], return_counts=True)
+    entered = np.searchsorted(np.sort(entry), ages)
+    wiped_out = deaths == entered - np.searchsorted(np.sort(exit), ages)
+    return float(ages[wiped_out & (2 * entered < len(entry))].max(initial=0))
+
+
 def life_table(
     entry: np.ndarray, exit: np.ndarray, died: np.ndarray, copies: int = 1
 ) -> pd.DataFrame:
@@ -84,6 +96,8 @@ def life_table(
     columns = ["Ages", "Nx", "Dx", "lx", "px", "qx", "Lx", "Tx", "ex"]
     if not len(entry):
         return pd.DataFrame(columns=columns, dtype=float)
+    kept = exit > usable_from(entry, exit, died)
+    entry, exit, died = entry[kept], exit[kept], died[kept]
     # A death on a birthday opens the next age class.
     until = np.where(died, np.floor(exit) + 1, exit)
     edges = np.arange(np.floor(entry.min()), np.ceil(until.max()) + 1)

@@ -1,0 +1,41 @@
+"""Leave-one-out cross-validation over animals (Vehtari, Gelman & Gabry 2017)."""
+
+import numpy as np
+import pandas as pd
+
+from basta.result.estimates import spread_evenly
+from basta.result.handover import psis_loo
+from basta.survival.model import Model
+
+MOST_PARETO_K = 0.7
+_MOST_VALUES = 20_000_000
+
+
+def by_animal(model: Model, pooled: np.ndarray, effective_draws: float) -> pd.DataFrame:
+    """Each informative animal's log predictive density, left out and kept in, and its Pareto k."""
+    from scipy.special import logsumexp
+
+    distinct = model.pointwise(pooled[:1])[0].shape[1]
+    draws = spread_evenly(pooled, int(np.clip(_MOST_VALUES / distinct, 1000, 4000)))
+    values, which = model.pointwise(draws)
+    efficiency = np.clip(np.nan_to_num(effective_draws / len(draws), nan=1), 0.01, 1)
+    left_out, pareto_k = psis_loo(values, float(efficiency))
+    kept_in = logsumexp(values, axis=0) - np.log(len(draws))
+    table = pd.DataFrame({"left_out": left_out, "kept_in": kept_in, "pareto_k": pareto_k})
+    return table.iloc[which[which >= 0]].reset_index(drop=True)
+
+
+def summarise(animals: pd.DataFrame) -> pd.Series:
+    values = {
+        "LOOIC": -2 * animals.left_out.sum(skipna=False),
+        "SE": standard_error(animals.left_out),
+        "pLOO": (animals.kept_in - animals.left_out).sum(skipna=False),
+        "MaxParetoK": animals.pareto_k.max(skipna=False),
+        "Unreliable": (~(animals.pareto_k <= MOST_PARETO_K)).sum(),
+    }
+    return pd.Series(values, dtype=float)
+
+
+def standard_error(densities: pd.Series) -> float:
+    """Of -2 times the sum of the animals' log densities, or of their differences."""
+    return float(2 * np.sqrt(len(densities) * densities.var(skipna=False)))

@@ -1,0 +1,160 @@
+"""Survival and mortality curves with their credible bands, drawn from tables.
+
+A *band* is a table by age whose three columns are the centre, the lower and the upper limit.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from basta.result import figures
+from basta.result.figures import Figure
+from basta.result.traces import draw_density
+from datacheck.errors import list_briefly, suggest
+
+Bands = Mapping[str, pd.DataFrame]
+Samples = Mapping[str, Mapping[str, np.ndarray]]  # by parameter, then by group ("" if shared)
+
+
+@dataclass(frozen=True)
+class Key:
+    """How each group is drawn, and what the legend calls it."""
+
+    styles: dict[str, dict[str, Any]]
+    names: dict[str, str]
+
+    @classmethod
+    def of(cls, groups: Sequence[str], col: Any = None, names_legend: Any = None) -> "Key":
+        styles = dict(zip(groups, figures.styles(groups, col), strict=True))
+        return cls(styles, legend_names(groups, names_legend))
+
+    def add_to(self, figure: Figure) -> None:
+        """A legend, unless there is a single group that the user has not named."""
+        if len(self.names) > 1 or list(self.names) != list(self.names.values()):
+            lines = [Line2D([], [], linewidth=1.8, **style) for style in self.styles.values()]
+            figures.legend(figure, lines, self.names.values())
+
+
+@dataclass(frozen=True)
+class Curves:
+    """What the two panels of demographic rates show."""
+
+    survival: Bands
+    mortality: Bands
+    from_age: float
+    xlim: tuple[float, float]
+    unit: str
+    intervals: bool = True
+    log_mortality: bool = False
+    linewidth: float = 1.6
+
+
+def legend_names(groups: Sequence[str], given: Any) -> dict[str, str]:
+    if given is None or isinstance(given, Mapping):
+        for group in given or ():
+            if group not in groups:
+                raise ValueError(f"names_legend: there is no {group!r}.{suggest(group, groups)}")
+        return {group: str((given or {}).get(group, group)) for group in groups}
+    names = [given] if isinstance(given, str) else list(given)
+    if len(names) != len(groups):
+        raise ValueError(
+            f"names_legend needs {len(groups)} names, for {list_briefly(groups)}; got {len(names)}."
+        )
+    return dict(zip(groups, map(str, names), strict=True))
+
+
+def age_label(unit: str) -> str:
+    return f"Age ({unit})"
+
+
+def survival_label(from_age: float) -> str:
+    return f"Survival from age {from_age:.3g}" if from_age else "Survival"
+
+
+def plot_demorates(curves: Curves, key: Key) -> Figure:
+    figure, (left, right) = figures.new_figure(2, size=(4.4, 3.6))
+    draw_rates(left, right, curves, key)
+    key.add_to(figure)
+    return figure
+
+
+def plot_densities(parameters: Samples, key: Key) -> Figure:
+    figure, panels = figures.new_figure(len(parameters), size=(3.5, 2.7))
+    for (name, samples), panel in zip(parameters.items(), panels, strict=True):
+        _draw_densities(panel, samples, key)
+        figures.label(panel, x=name)
+    figure.supylabel("Posterior density", fontsize="medium")
+    if any(group for samples in parameters.values() for group in samples):
+        key.add_to(figure)
+    return figure
+
+
+def plot_fancy(parameters: Samples, curves: Curves, key: Key) -> Figure:
+    columns = 1 if len(parameters) <= 3 else 2
+    rows = -(-len(parameters) // columns)
+    figure = Figure(figsize=(2.9 * columns + 4.8, max(6, 1.5 * rows)), layout="constrained")
+    left, right = figure.add_gridspec(1, 2, width_ratios=[2.9 * columns, 4.8])
+    cells = left.subgridspec(rows, columns)
+    for place, (name, samples) in enumerate(parameters.items()):
+        panel = figure.add_subplot(cells[place])
+        _draw_densities(panel, samples, key)
+        figures.label(panel, x=name, y="Density" if place % columns == 0 else None)
+    draw_rates(*right.subgridspec(2, 1).subplots(), curves, key)
+    for panel in figure.axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    key.add_to(figure)
+    return figure
+
+
+def draw_rates(survival: Axes, mortality: Axes, curves: Curves, key: Key) -> None:
+    for panel, bands in (survival, curves.survival), (mortality, curves.mortality):
+        _draw_bands(panel, bands, key, curves)
+        panel.set_xlim(*curves.xlim)
+    figures.label(survival, x=age_label(curves.unit), y=survival_label(curves.from_age))
+    figures.label(mortality, x=age_label(curves.unit), y="Mortality (hazard rate)")
+    survival.set_ylim(0, 1.02)
+    _scale_mortality(mortality, curves)
+
+
+def _draw_densities(panel: Axes, samples: Mapping[str, np.ndarray], key: Key) -> None:
+    shared = {"color": "0.3"} if len(key.styles) > 1 else next(iter(key.styles.values()))
+    for group, sample in samples.items():
+        draw_density(panel, sample, **key.styles.get(group, shared))
+    for shade in panel.collections:
+        shade.set_alpha(_faintness(len(samples)))
+
+
+def _faintness(layers: int) -> float:
+    """Shading fades as layers multiply, so that the lines stay legible where all overlap."""
+    return min(0.22, 0.7 / layers)
+
+
+def _draw_bands(panel: Axes, bands: Bands, key: Key, curves: Curves) -> None:
+    alpha = _faintness(len(bands))
+    for group, band in bands.items():
+        centre, lower, upper = np.where(np.isfinite(band), band, np.nan).T
+        style = key.styles[group]
+        if curves.intervals:
+            panel.fill_between(band.index, lower, upper, color=style["color"], alpha=alpha, lw=0)
+        panel.plot(band.index, centre, linewidth=curves.linewidth, **style)
+
+
+def _scale_mortality(panel: Axes, curves: Curves) -> None:
+    """Limits set by the lines, since one wide band would flatten them all."""
+    values = np.vstack([band.to_numpy() for band in curves.mortality.values()])
+    values = values[np.isfinite(values).all(axis=1) & (values[:, 0] > 0)]
+    if curves.log_mortality:
+        panel.set_yscale("log")
+    if not len(values):
+        return
+    centre, lower, upper = (values if curves.intervals else values[:, [0, 0, 0]]).T
+    top = min(upper.max(), 1.6 * centre.max())
+    if curves.log_mortality:
+        panel.set_ylim(max(lower.min(), centre.min() / 5) / 1.2, top * 1.2)
+    else:
+        panel.set_ylim(0, top * 1.05)

@@ -1,0 +1,351 @@
+"""`SurvivalResult`: what `basta()` returns."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from basta.mcmc.chains import Chains
+from basta.result import BastaResult
+from basta.result.estimates import check_probability, spread_evenly
+from basta.result.report import Section
+from basta.survival import description, fates, gof, loo, predictions
+from basta.survival.demography import Schedule, round_ages
+from basta.survival.kldc import kullback_leibler
+from basta.survival.model import CaptureModel, CensusModel, model_from_state
+from basta.survival.options import number_between
+from basta.survival.predictions import LIMITS
+from datacheck.errors import checked_arguments
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ByGroup = dict[str, pd.DataFrame]
+_CURVE_DRAWS = 4000
+_LAST_SURVIVAL = 0.001  # where the tables of curves end
+
+
+class SurvivalResult(BastaResult):
+    """A fitted mortality model. Beside the fields of every `BastaResult` it has:
+
+    x                      the ages of the curves, from `minAge` on
+    surv, mort, dens       by group: survival, hazard and density of ages at death, by age
+    survQuant, mortQuant   by group: the same survival and hazard, with medians for means
+    ageing_rate            by group: the slope of log hazard, by age
+    PS                     by group: life expectancy and inequality of lifespans
+    lifeTable              by group: the records' own life table
+    birthQuant, deathQuant, agesQuant, ageFirst, ageLast     a row for each animal
+    KullbackLeibler        how far apart the groups' parameters lie
+    loo                    leave-one-out cross-validation
+    theta, runs, jumps, jumpPriors, names, cuts              as in R
+    changes                what `autofix` changed
+
+    Curves and `PS` describe an animal that has reached `minAge` and has the mean of each
+    continuous covariate. `predict` gives them for any other.
+    """
+
+    _title = "BaSTA survival analysis"
+    _fields = (
+        *("names", "theta", "runs", "jumps", "jumpPriors", "KullbackLeibler", "loo", "PS"),
+        *("x", "cuts", "surv", "mort", "dens", "survQuant", "mortQuant", "ageing_rate"),
+        *("birthQuant", "deathQuant", "agesQuant", "ageFirst", "ageLast", "lifeTable", "changes"),
+    )
+
+    def __init__(self, model: CaptureModel | CensusModel, chains: Chains) -> None:
+        super().__init__(chains, description.specifications(model), model.to_state())
+        self._model = model
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._names)
+
+    @cached_property
+    def theta(self) -> pd.DataFrame:
+        return self.params.loc[:, self._model.table.kind == "theta"].copy()
+
+    @cached_property
+    def runs(self) -> list[pd.DataFrame]:
+        """Each chain's kept draws and `logPosterior`, by step."""
+        fit = self._posterior("runs")
+        steps = pd.Index(fit.steps, name="step")
+        return [
+            pd.DataFrame(draws, steps, self._names, copy=True).assign(logPosterior=heights)
+            for draws, heights in zip(fit.draws, fit.log_posterior, strict=True)
+        ]
+
+    @cached_property
+    def jumps(self) -> pd.Series:
+        return pd.Series(self._posterior("jumps").jumps, self._names, name="jump", copy=True)
+
+    @cached_property
+    def jumpPriors(self) -> pd.DataFrame:
+        return description.jumps_and_priors(self._model, self._posterior("jumps").jumps)
+
+    @cached_property
+    def changes(self) -> pd.DataFrame:
+        return description.changes(self._model)
+
+    @cached_property
+    def KullbackLeibler(self) -> dict[str, pd.DataFrame]:
+        """`kl1, kl2, qkl1, qkl2, mqKl`: a row for each parameter that differs between groups."""
+        groups = self._model.covariates.labels
+        draws = {
+            name: np.column_stack([samples[group] for group in groups])
+            for name, samples in self._samples("theta").items()
+            if len(groups) > 1 and "" not in samples
+        }
+        return kullback_leibler(draws, groups)
+
+    @cached_property
+    def loo(self) -> pd.Series:
+        """PSIS leave-one-out: `LOOIC` on the scale of DIC, its `SE`, `pLOO`, and Pareto checks."""
+        return loo.summarise(self._loo_by_animal)
+
+    @cached_property
+    def x(self) -> np.ndarray:
+        return self._ages.copy()
+
+    @cached_property
+    def cuts(self) -> dict[str, np.ndarray]:
+        """The positions in `x` at which mean survival is above 0.05."""
+        return {group: np.flatnonzero(band["Mean"] > 0.05) for group, band in self._surv.items()}
+
+    @cached_property
+    def surv(self) -> ByGroup:
+        return _centred_on("Mean", self._surv)
+
+    @cached_property
+    def mort(self) -> ByGroup:
+        return _centred_on("Mean", self._mort)
+
+    @cached_property
+    def dens(self) -> ByGroup:
+        return _centred_on("Mean", self._bands(lambda s: s.density(self._ages, self._min_age)))
+
+    @cached_property
+    def survQuant(self) -> ByGroup:
+        return _centred_on("50%", self._surv)
+
+    @cached_property
+    def mortQuant(self) -> ByGroup:
+        return _centred_on("50%", self._mort)
+
+    @cached_property
+    def ageing_rate(self) -> ByGroup:
+        return _centred_on("50%", self._bands(lambda schedule: schedule.ageing_rate(self._ages)))
+
+    @cached_property
+    def PS(self) -> ByGroup:
+        return {
+            group: predictions.summarise_measures(schedule.since(self._min_age).pace_and_shape())
+            for group, schedule in self._schedules.items()
+        }
+
+    @property
+    def birthQuant(self) -> pd.DataFrame:
+        return self._fates["birthQuant"]
+
+    @property
+    def deathQuant(self) -> pd.DataFrame:
+        return self._fates["deathQuant"]
+
+    @property
+    def agesQuant(self) -> pd.DataFrame:
+        return self._fates["agesQuant"]
+
+    @property
+    def ageFirst(self) -> pd.DataFrame:
+        return self._fates["ageFirst"]
+
+    @property
+    def ageLast(self) -> pd.DataFrame:
+        return self._fates["ageLast"]
+
+    @cached_property
+    def estAges(self) -> pd.DataFrame:
+        """The ages at death behind `agesQuant`: a row for each animal, a column for each draw."""
+        return fates.ages_at_death(self._model, self._pooled, self._rng())
+
+    @cached_property
+    def lifeTable(self) -> ByGroup:
+        return fates.life_tables(self._model, self._pooled, self._rng())
+
+    @checked_arguments
+    def predict(
+        self,
+        newdata: Any = None,
+        ages: Any = None,
+        *,
+        from_age: float | None = None,
+        prob: float = 0.95,
+    ) -> pd.DataFrame:
+        """Survival, hazard, remaining life expectancy and ageing rate, with credible limits.
+
+        `newdata` is a table or dict of covariates as they stand in the data; without it, each
+        group is taken at the mean of the continuous covariates. The result has a row for each of
+        its rows at each of `ages`, and the posterior medians `surv`, `mort`, `life_exp` and
+        `ageing_rate`, each followed by its `_lower` and `_upper` limit.
+
+        `surv` is the chance of reaching that age from `from_age` (default: `minAge`), and is NaN
+        at earlier ages. Use `from_age=0` for survival from birth.
+        """
+        start = self._start(from_age)
+        if ages is None:
+            ages = start + round_ages(self._last_age(0.01, start) - start, 10)
+        model = self._model
+        return predictions.predict(
+            spread_evenly(self._pooled, _CURVE_DRAWS),
+            model.mortality,
+            model.covariates,
+            newdata,
+            predictions.checked_ages(ages),
+            start,
+            check_probability("prob", prob),
+        )
+
+    @checked_arguments
+    def resightings(self, by: str = "entry") -> ByGroup:
+        """Observed and predicted resightings by group: the numbers in `plot(type="gof")`.
+
+        They are counted by the time since each animal's `"entry"`, or by `"occasion"`.
+        """
+        if not isinstance(self._model, CaptureModel):
+            raise ValueError("Census records have no resightings. See plot(type='gof').")
+        return gof.resightings(self._model, self._pooled, by, self._rng())
+
+    def plot(self, type: str | None = None, **options: Any) -> "Figure":
+        """Draw one type of plot and return its Figure, without blocking.
+
+        "traces"     the chains. `trace_name` is "theta", "gamma", "pi", "post" or "all"
+        "densities"  posterior densities by group, for the same `trace_name`
+        "demorates"  survival and mortality; also `plot_trace=False`
+        "fancy"      densities beside survival and mortality; also `fancy=True`
+        "gof"        the records beside the model. For capture data, `by` "entry" or "occasion"
+
+        All take `col`, and all but traces `names_legend` and `groups` (those to show). Curves take
+        `noCIs`, `xlim`, `minSurv`, `lwd`, `from_age` and `log_mortality`.
+        """
+        from basta.survival.views import translate_r_options
+
+        type, options = translate_r_options(type, options)
+        return super().plot(type, **options)
+
+    def _plot_traces(self, **options: Any) -> "Figure":  # type: ignore[override]
+        return self._view("traces", options)
+
+    def _plot_densities(self, **options: Any) -> "Figure":  # type: ignore[override]
+        return self._view("densities", options)
+
+    def _plot_demorates(self, **options: Any) -> "Figure":
+        return self._view("demorates", options)
+
+    def _plot_fancy(self, **options: Any) -> "Figure":
+        return self._view("fancy", options)
+
+    def _plot_gof(self, **options: Any) -> "Figure":
+        return self._view("resightings" if self._unit != "years" else "kaplan_meier", options)
+
+    def _view(self, name: str, options: Mapping[str, Any]) -> "Figure":
+        from basta.survival.views import draw
+
+        return draw(name, self, options)
+
+    def _sections(self) -> list[Section]:
+        return description.sections(self, super()._sections())
+
+    def _tables(self) -> dict[str, pd.DataFrame | pd.Series]:
+        tables = super()._tables()
+        for name in ("PS", "surv", "mort", "lifeTable"):
+            tables[name] = pd.concat(self[name], names=["group"])
+        tables["lifeTable"] = tables["lifeTable"].droplevel(1)
+        animals = {"birth": self.birthQuant, "death": self.deathQuant, "age": self.agesQuant}
+        columns = [table.add_prefix(f"{name} ") for name, table in animals.items()]
+        optional = {"KLDC": self.KullbackLeibler["mqKl"], "changes": self.changes}
+        present = {name: table for name, table in optional.items() if table.size}
+        return {**tables, "animals": pd.concat(columns, axis=1), **present}
+
+    def _loglik(self, values: np.ndarray) -> float:
+        return self._model.loglik(values)
+
+    def _pointwise_loglik(self) -> np.ndarray:
+        values, which = self._model.pointwise(self._pooled)
+        return values[:, which[which >= 0]]
+
+    @cached_property
+    def _model(self) -> CaptureModel | CensusModel:
+        return model_from_state(self._state)
+
+    @property
+    def _min_age(self) -> float:
+        return self._model.options.minAge
+
+    @property
+    def _unit(self) -> str:
+        return "years" if isinstance(self._model, CensusModel) else "study intervals"
+
+    def _rng(self) -> np.random.Generator:
+        """The same numbers each time, so that a table never changes between looks or saves."""
+        return np.random.default_rng([self.settings["seed"], 1])
+
+    def _start(self, from_age: Any) -> float:
+        return self._min_age if from_age is None else number_between("from_age", from_age, 0)
+
+    def _samples(self, *kinds: str) -> dict[str, dict[str, np.ndarray]]:
+        """Draws by parameter and group; the group is "" where the parameter has none."""
+        samples: dict[str, dict[str, np.ndarray]] = {}
+        covariates = self._model.covariates
+        for row, draws in zip(self._model.table.itertuples(), self._pooled.T, strict=True):
+            if row.kind in kinds:
+                grouped = covariates.grouped and row.owner in covariates.labels
+                name, group = (row.base, row.owner) if grouped else (row.Index, "")
+                samples.setdefault(name, {})[group] = draws
+        return samples
+
+    @cached_property
+    def _schedules(self) -> dict[str, Schedule]:
+        draws, covariates = spread_evenly(self._pooled, _CURVE_DRAWS), self._model.covariates
+        means = covariates.continuous.mean(axis=0)
+        return {
+            label: predictions.schedule_of(draws, self._model.mortality, group, means)
+            for group, label in enumerate(covariates.labels)
+        }
+
+    def _last_age(self, level: float, from_age: float, group: str | None = None) -> float:
+        """Where survival falls to `level`, in the longest-lived group unless one is named.
+
+        A hazard that fades never gets there, so this stops well past the oldest animal.
+        """
+        schedules = self._schedules.values() if group is None else [self._schedules[group]]
+        reached = max(schedule.age_at_survival(level, from_age) for schedule in schedules)
+        return min(reached, from_age + 5 * fates.longest_watch(self._model))
+
+    @cached_property
+    def _ages(self) -> np.ndarray:
+        span = self._last_age(_LAST_SURVIVAL, self._min_age) - self._min_age
+        ages = (self._min_age + round_ages(span, 200)).round(12)
+        return np.append(self._min_age, ages[1:])
+
+    def _bands(self, curve: Callable[[Schedule], np.ndarray]) -> ByGroup:
+        return {g: predictions.band(curve(s), self._ages) for g, s in self._schedules.items()}
+
+    @cached_property
+    def _surv(self) -> ByGroup:
+        return self._bands(lambda schedule: schedule.survival(self._ages, self._min_age))
+
+    @cached_property
+    def _mort(self) -> ByGroup:
+        return self._bands(lambda schedule: schedule.hazard(self._ages))
+
+    @cached_property
+    def _fates(self) -> dict[str, pd.DataFrame]:
+        return fates.summarise(self._model, self._pooled, self._rng())
+
+    @cached_property
+    def _loo_by_animal(self) -> pd.DataFrame:
+        return loo.by_animal(self._model, self._pooled, self.convergence["ESSbulk"].median())
+
+
+def _centred_on(centre: str, bands: ByGroup) -> ByGroup:
+    return {group: band[[centre, *LIMITS]].copy() for group, band in bands.items()}
