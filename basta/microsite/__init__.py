@@ -1,0 +1,22 @@
+"""Microsite mortality: daily risk of death from repeated counts of small groups at fixed sites."""
+
+from basta.microsite.candidates import CANDIDATES
+from basta.microsite.comparison import Comparison, compare
+from basta.microsite.doubts import BoundaryWarning, NoMatchWarning, OverdispersionWarning
+from basta.microsite.fit import fit
+from basta.microsite.result import MicrositeResult
+from basta.microsite.simulate import simulate
+from basta.microsite.spokes import spoke_length
+
+__all__ = [
+    "CANDIDATES",
+    "BoundaryWarning",
+    "Comparison",
+    "MicrositeResult",
+    "NoMatchWarning",
+    "OverdispersionWarning",
+    "compare",
+    "fit",
+    "simulate",
+    "spoke_length",
+]

@@ -1,0 +1,99 @@
+"""What makes a finished fit doubtful, and how to say so."""
+
+import numpy as np
+
+from basta._warnings import ConvergenceWarning, FitWarning
+from basta.microsite.likelihood import Model
+from basta.microsite.maximum import Maximum, covariance
+from datacheck.errors import list_briefly
+
+_UNBOUNDED = 1e4  # a variance of η; one death would bring it down to about 1
+_DISPERSION = 1.5
+_DISPERSION_Z = 2.5
+
+
+class BoundaryWarning(FitWarning):
+    """The best fit has a mortality of 0 or 1 somewhere, so its standard errors do not hold."""
+
+
+class NoMatchWarning(FitWarning):
+    """No simulated series matched some of the observed ones."""
+
+
+class OverdispersionWarning(FitWarning):
+    """Sites differ more than the model allows, so its intervals are too narrow."""
+
+
+def about_maximum(model: Model, maximum: Maximum, sampled: bool) -> list[Warning]:
+    found: list[Warning] = []
+    if maximum.on_edge:
+        result = "the posterior presses on it" if sampled else "standard errors do not hold there"
+        found.append(
+            BoundaryWarning(
+                "The best fit lies on the edge of link='log', with a mortality of 1 for some "
+                f"animals, and {result}. Use link='cloglog' or 'logit', which have no edge."
+            )
+        )
+    if unbounded := _unbounded(model, maximum.u):
+        result = "only the prior limits them" if sampled else "their values mean nothing"
+        found.append(
+            BoundaryWarning(
+                f"The data set no limit to {list_briefly(unbounded)}, and {result}. This happens "
+                "when a level or a range of a covariate has no deaths, or no survivors. Merge "
+                "levels, or drop the term."
+            )
+        )
+    if not found:
+        found += _about_dispersion(model, maximum.u)
+    if not maximum.converged and not sampled:
+        found.append(
+            ConvergenceWarning(
+                "The search for the maximum did not converge. Try a simpler model or another link."
+            )
+        )
+    return found
+
+
+def _unbounded(model: Model, u: np.ndarray) -> list[str]:
+    """The coefficients that move along a direction in which the likelihood is flat."""
+    values, vectors = np.linalg.eigh(covariance(model, u))
+    flat = model.to_coefficients @ vectors[:, values > _UNBOUNDED]
+    moved = np.linalg.norm(flat, axis=1) / np.linalg.norm(model.to_coefficients, axis=1)
+    return [name for name, share in zip(model.names, moved, strict=True) if share > 1e-3]
+
+
+def _about_dispersion(model: Model, u: np.ndarray) -> list[Warning]:
+    """Compare the variance of the sites' gradients with the information, which it should equal."""
+    scores = model.site_scores(u)
+    shares = np.einsum("sa,ab,sb->s", scores, covariance(model, u), scores) / len(u)
+    dispersion, error = shares.sum(), shares.std() * np.sqrt(len(shares))
+    if dispersion < max(_DISPERSION, 1 + _DISPERSION_Z * error):
+        return []
+    return [
+        OverdispersionWarning(
+            f"Deaths vary between sites {dispersion:.1f} times as much as the model allows, so "
+            f"standard errors should be about {np.sqrt(dispersion):.1f} times as large, and AICc "
+            "favours too many terms. A covariate may be missing, or group mates die together."
+        )
+    ]
+
+
+def about_matches(matches: np.ndarray, simulations: int) -> list[Warning]:
+    if matches.all():
+        return []
+    return [
+        NoMatchWarning(
+            f"At the estimate, none of {simulations:,} simulations matched "
+            f"{(matches == 0).sum():,} of the {len(matches):,} series. Each counts as half a "
+            "match, which mutes the rarest series and biases the fit. Raise simulations, or use "
+            "likelihood='exact'."
+        )
+    ]
+
+
+def about_annealing(shortfall: float, is_simulated: bool) -> Warning:
+    cure = "simulations, or use likelihood='exact'" if is_simulated else "niter, or use method='ml'"
+    return ConvergenceWarning(
+        f"Annealing ended {shortfall:.3g} below the maximum of the exact log-likelihood. "
+        f"Raise {cure}."
+    )

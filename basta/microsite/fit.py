@@ -1,0 +1,88 @@
+"""`fit`: from a census to the coefficients of one model."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+from basta.microsite.data import read_census
+from basta.microsite.likelihood import Model, make_design
+from basta.microsite.maximum import maximise
+from basta.microsite.method import Method, Outcome, choose_method
+from basta.microsite.result import MicrositeResult
+from basta.microsite.visits import Reading
+from datacheck.doubts import collected, warn
+from datacheck.errors import checked_arguments
+
+
+@checked_arguments
+def fit(
+    census: Any,
+    formula: str = "~ 1",
+    *,
+    site: str | Sequence[str] = "site",
+    day: str = "day",
+    count: str = "count",
+    link: str = "log",
+    likelihood: str = "exact",
+    method: str | None = None,
+    rises: str = "error",
+    repeats: str = "error",
+    inexact: str = "error",
+    simulations: int | None = None,
+    z0: float | None = None,
+    niter: int | None = None,
+    burnin: int | None = None,
+    thinning: int | None = None,
+    nsim: int | None = None,
+    parallel: bool = True,
+    ncpus: int | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> MicrositeResult:
+    """Estimate daily mortality from repeated counts of unmarked animals at fixed sites.
+
+    Each animal dies on each day with probability p, which depends on η = β·x.
+
+    census      a table or a path, with a row for each site and visit
+    formula     such as "~ group_size * age + predators". It may use any column, and the derived
+                `group_size` (alive at the start of the day), `group_class` ("1", "2" or "3+") and
+                `age` (days since the site's first visit, unless the table has that column)
+    site, day, count
+                the columns of the site (or a list of them), the day number or date, and the count
+    link        "log": p = exp(−η), so a positive coefficient LOWERS mortality;
+                "cloglog": p = 1 − exp(−exp(η)), proportional hazards; "logit": p = 1/(1 + exp(−η))
+    likelihood  "exact", or "simulated" as in White & Warner (2007), from `simulations` (100) series
+    method      "ml" (the default), "mcmc", or "anneal" (the default for "simulated"), which cools
+                from `z0` (100) over `niter` (1,000) steps and averages the last three quarters
+    rises       for a count that rises: "missed" raises the earlier counts to it, and "settled"
+                starts the series afresh
+    repeats     for different counts on one day: "max" keeps the largest
+    inexact     for a count such as "1+": "skip" makes it a day with no visit
+
+    With method="mcmc" and no `niter`, `nsim` (4) chains run until they converge, or for 200,000
+    steps. A `seed` fixes the draws.
+    """
+    lengths = {"niter": niter, "burnin": burnin, "thinning": thinning, "nsim": nsim}
+    running = {"parallel": parallel, "ncpus": ncpus, "seed": seed, "progress": progress}
+    chosen = choose_method(link, likelihood, method, simulations, z0, **lengths, **running)
+    with collected() as about_data:
+        reading = Reading(site, day, count, rises, repeats, inexact)
+        checked, changes = read_census(census, [formula], reading)
+        model = Model(checked, make_design(formula, checked), link)
+    outcome = chosen.run(model, maximise(model))
+    for doubt in outcome.doubts:
+        warn(doubt)
+    return make_result(model, chosen, outcome, changes, about_data)
+
+
+def make_result(
+    model: Model, method: Method, outcome: Outcome, changes: list[str], about_data: list[Warning]
+) -> MicrositeResult:
+    state = {
+        "census": {part.name: getattr(model.census, part.name) for part in fields(model.census)},
+        "design": model.spec,
+        "changes": changes,
+        "warnings": list(dict.fromkeys(map(str, [*about_data, *outcome.doubts]))),
+        "annealing": outcome.annealing,
+    }
+    return MicrositeResult(outcome.fit, {"formula": model.spec["formula"], **method.specs()}, state)

@@ -1,0 +1,155 @@
+"""Censuses from known coefficients."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from basta.mcmc.settings import whole_number
+from basta.microsite.data import group_class
+from basta.microsite.links import LINKS, mortality
+from basta.microsite.spokes import spoke_length
+from datacheck.errors import DataError, check_choice, checked_arguments, list_briefly, suggest
+from datacheck.formula import build_design, rebuild_design
+from datacheck.limits import check_size
+from datacheck.tables import (
+    as_table,
+    count_column,
+    find_column,
+    label_column,
+    numeric_column,
+    optional_column,
+)
+
+
+@checked_arguments
+def simulate(
+    formula: str,
+    coefficients: Mapping[str, float] | pd.Series,
+    *,
+    sites: Any = 200,
+    days: int = 10,
+    link: str = "log",
+    visited: float = 1.0,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """A census with a row for each site and visit, ready for `fit`.
+
+    formula, link  as in `fit`
+    coefficients   a value for each by name, such as {"Intercept": 1.5, "group_size": 0.2}
+    sites          how many sites to scatter over a reef, with `x`, `y`, `density`, `predators`,
+                   `rugosity` and `habitat`; or a table with a row for each site, its first
+                   `count`, its covariates and perhaps its `site` label and first `age`
+    days           how long each site is followed after day 0; visits stop once it is found empty
+    visited        the chance of a visit on each day between the first and the last
+    """
+    check_choice("link", link, LINKS)
+    days = whole_number("days", days, 1)
+    if not isinstance(visited, numbers.Real) or not 0 <= float(visited) <= 1:
+        raise ValueError(f"visited must be a chance from 0 to 1; got {visited!r}.")
+    rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
+    if isinstance(sites, numbers.Number):
+        check_size(whole_number("sites", sites, 2), 1)
+        table = _reef(whole_number("sites", sites, 2), rng)
+    else:
+        table = _given_sites(sites)
+    check_size(len(table) * (days + 1), table.shape[1], "Simulate fewer sites or days.")
+    alive = table["count"].to_numpy()
+    spec, beta = _prepare(formula, coefficients, table, days)
+    counts = [alive]
+    for day in range(days):
+        today = _on_day(table, np.maximum(alive, 1), day)
+        eta = rebuild_design(spec, today).matrix @ beta
+        if link == "log" and (eta[alive > 0] <= 0).any():
+            raise ValueError(
+                f"With link='log' the coefficients must keep eta above 0, but it reaches "
+                f"{eta[alive > 0].min():.3g}. Raise the intercept, or use link='cloglog'."
+            )
+        alive = alive - rng.binomial(alive, mortality(eta, link))
+        counts.append(alive)
+    return _visits(table, np.column_stack(counts), float(visited), rng)
+
+
+def _reef(sites: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Sites in loose patches, about one to ten square metres. Many animals settle alone."""
+    side = np.sqrt(10 * sites)
+    patches = rng.uniform(0, side, (sites // 10 + 1, 2))
+    places = patches[rng.integers(len(patches), size=sites)] + rng.normal(0, 2.5, (sites, 2))
+    x, y = (places % side).round(2).T
+    columns = {
+        "site": [f"S{number:0{len(str(sites))}d}" for number in range(1, sites + 1)],
+        "count": np.minimum(rng.geometric(0.35, sites), 12),
+        "x": x,
+        "y": y,
+        "density": spoke_length(x, y).round(2),
+        "predators": rng.poisson(2.0, sites),
+        "rugosity": (1 + rng.gamma(4.0, 0.12, sites)).round(2),
+        "habitat": rng.choice(["coral", "rubble"], sites),
+    }
+    return pd.DataFrame(columns)
+
+
+def _given_sites(source: Any) -> pd.DataFrame:
+    table = as_table(source)
+    names = {find_column(table, "count"): "count"}
+    names |= {found: name for name in ("site", "age") if (found := optional_column(table, name))}
+    table = table.rename(columns=names)
+    if "site" not in table:
+        table.insert(0, "site", np.arange(1, len(table) + 1))
+    labels = label_column(table, "site")
+    if pd.Series(labels).duplicated().any() or optional_column(table, "day"):
+        raise DataError("sites must have one row for each site, and no column 'day'.")
+    if "age" in table:
+        table["age"] = numeric_column(table, "age", ids=labels)
+    return table.assign(count=count_column(table, "count", ids=labels).astype(np.int64))
+
+
+def _on_day(table: pd.DataFrame, alive: np.ndarray, day: Any) -> pd.DataFrame:
+    sizes = {"count": alive, "group_size": alive, "group_class": group_class(alive)}
+    return table.assign(**sizes, day=day, age=table.get("age", 0) + day)
+
+
+def _prepare(
+    formula: str, coefficients: Any, table: pd.DataFrame, days: int
+) -> tuple[dict[str, Any], np.ndarray]:
+    """The design, learnt from rows that hold every level that can arise, and its coefficients."""
+    largest = max(int(table["count"].max()), 1)
+    rows = np.arange(max(len(table), days, largest))
+    template = table.iloc[rows % len(table)].reset_index(drop=True)
+    design = build_design(
+        formula, _on_day(template, rows % largest + 1, rows % days), names="patsy"
+    )
+    if design.spec["constants"]:
+        raise ValueError(
+            "scale(), center() and poly() depend on data that are not yet simulated. Write the "
+            "constants out, as in I((age - 5) / 3)."
+        )
+    if not isinstance(coefficients, Mapping | pd.Series):
+        raise TypeError(f"Give the coefficients by name: {list_briefly(design.columns, 20)}.")
+    given = dict(coefficients)
+    for name in given:
+        if name not in design.columns:
+            raise ValueError(
+                f"The formula has no coefficient {name!r}.{suggest(name, design.columns)} It has "
+                f"{list_briefly(design.columns, 20)}."
+            )
+    for name in design.columns:
+        if not (isinstance(given.get(name), numbers.Real) and np.isfinite(given[name])):
+            raise ValueError(f"coefficients needs a number for {name!r}.")
+    return design.spec, np.array([given[name] for name in design.columns], dtype=float)
+
+
+def _visits(
+    table: pd.DataFrame, counts: np.ndarray, visited: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    seen = rng.random(counts.shape) < visited
+    seen[:, [0, -1]] = True
+    found_empty = seen & (counts == 0)
+    site, day = np.nonzero(seen & (np.cumsum(found_empty, axis=1) == found_empty))
+    census = table.iloc[site].reset_index(drop=True).assign(day=day, count=counts[site, day])
+    if "age" in census:
+        census["age"] += day
+    first = ["site", "day", "count"]
+    return census[first + [name for name in census if name not in first]]
