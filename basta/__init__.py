@@ -1,1 +1,62 @@
-"""Bayesian survival trajectory analysis."""
+"""Bayesian estimation of age-specific mortality, and four sibling analyses."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from basta._example_data import example_data
+from basta._warnings import ConvergenceWarning, FitWarning, PriorWarning
+from basta.result import BastaResult, coef, load, plot, summary
+from datacheck import (
+    CensusToCaptHist,
+    DataCheck,
+    DataError,
+    DataWarning,
+    FixCMRdata,
+    MakeCovMat,
+    read_data,
+)
+
+if TYPE_CHECKING:
+    from basta import lightgrowth, mckl, microsite, vlt
+    from basta.survival import MakeLifeTable, basta, multibasta, simulate
+
+__version__ = "0.1.0"
+__all__ = [
+    "BastaResult",
+    "CensusToCaptHist",
+    "ConvergenceWarning",
+    "DataCheck",
+    "DataError",
+    "DataWarning",
+    "FitWarning",
+    "FixCMRdata",
+    "MakeCovMat",
+    "MakeLifeTable",
+    "PriorWarning",
+    "basta",
+    "coef",
+    "example_data",
+    "lightgrowth",
+    "load",
+    "mckl",
+    "microsite",
+    "multibasta",
+    "plot",
+    "read_data",
+    "simulate",
+    "summary",
+    "vlt",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Each analysis loads the compiler, so it is imported only when asked for.
+    if name in ("lightgrowth", "mckl", "microsite", "survival", "vlt"):
+        return importlib.import_module(f"basta.{name}")
+    if name in ("MakeLifeTable", "basta", "multibasta", "simulate"):
+        return getattr(importlib.import_module("basta.survival"), name)
+    raise AttributeError(f"module 'basta' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -142,7 +142,7 @@ def _doubt_covariates(covariates: Covariates) -> None:
         if abs(column.mean()) > 10 * column.std():
             doubts.warn(
                 doubts.CovariateWarning(
-                    f"{name!r} lies far from zero (mean {column.mean():.4g}, sd {column.std():.2g}). "
+                    f"{name!r} is far from 0 (mean {column.mean():.4g}, sd {column.std():.2g}). "
                     "The other parameters, and their priors, describe an animal whose value is 0, "
                     f"which pulls its effect toward none. Centre it: formulaMort='~ scale({name})'."
                 )

@@ -129,7 +129,7 @@ def describe_animals(records: CaptureRecords, profile: np.ndarray, options: Opti
 def _refuse_impossible(ids: np.ndarray, impossible: np.ndarray) -> None:
     if impossible.any():
         raise DataError(
-            f"No birth and death fit the sightings and bounds of ID {list_briefly(ids[impossible])}. "
+            f"No life fits the sightings and bounds of ID {list_briefly(ids[impossible])}. "
             "Birth must come before the first sighting, and death no earlier than the last."
         )
 
