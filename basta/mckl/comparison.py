@@ -1,0 +1,166 @@
+"""The likelihood-ratio test of two nested fits."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from basta._warnings import FitWarning
+from basta.mckl.doubts import BoundaryWarning, NegativeStatisticWarning
+from basta.mckl.result import McklResult
+from basta.result.report import Report, Reportable, Section
+from datacheck.doubts import warn
+from datacheck.errors import checked_arguments, list_briefly
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LikelihoodRatioTest(Reportable):
+    """What `lrt` returns.
+
+    statistic  twice the gain in log-likelihood
+    df         the number of extra coefficients
+    p          the chance of so large a statistic under the null model, by the χ² approximation
+    error      the Monte Carlo standard error of the statistic
+    models     each fit's number of coefficients, logLik, its error, and AICc
+    warnings   what was doubtful
+    """
+
+    statistic: float
+    df: int
+    p: float
+    error: float
+    models: pd.DataFrame
+    warnings: tuple[str, ...]
+
+    def _report(self) -> Report:
+        test = {"statistic": self.statistic, "Monte Carlo error": self.error, "df": self.df}
+        shown = self.models.assign(
+            **{name: self.models[name].map("{:.3f}".format) for name in self.models.columns[1:]}
+        )
+        sections = [Section("Models", shown), Section("Test", test | {"p": self.p})]
+        if self.warnings:
+            sections.append(Section("Warnings", "\n".join(self.warnings)))
+        return Report("Likelihood-ratio test", sections)
+
+
+def p_value(statistic: float, df: int) -> float:
+    from scipy.special import chdtrc
+
+    return float(chdtrc(df, max(statistic, 0.0)))
+
+
+@checked_arguments
+def lrt(null: McklResult, alternative: McklResult) -> LikelihoodRatioTest:
+    """Test a model against a larger one that contains it, both fitted to the same data.
+
+    The larger has more parameters `by_treatment`, or fewer `fixed`.
+    """
+    fits = {"null": null, "alternative": alternative}
+    for name, each in fits.items():
+        if not isinstance(each, McklResult):
+            raise TypeError(f"{name} must be a result of mckl.fit; got {type(each).__name__}.")
+        if not math.isfinite(each.logLik):
+            raise ValueError(f"The {name} fit has no finite logLik. See its warnings.")
+    if [key for key, _ in _labelled(null)] != [key for key, _ in _labelled(alternative)]:
+        raise ValueError("The two fits are of different data. Fit both to the same table.")
+    df = len(alternative._names) - len(null._names)
+    if df <= 0:
+        raise ValueError(
+            f"The alternative must have more coefficients than the null, but has "
+            f"{len(alternative._names)} to its {len(null._names)}. Give the smaller model first; "
+            "compare models of one size by AICc."
+        )
+    raised = _check_nesting(null, alternative)
+    statistic = 2 * (alternative.logLik - null.logLik)
+    error = 2 * math.hypot(null.logLik_error, alternative.logLik_error)
+    if statistic < 0:
+        raised.append(_about_negative(statistic, error))
+    if doubtful := [name for name, each in fits.items() if not each._trusted]:
+        message = (
+            f"The test rests on a doubtful fit ({', '.join(doubtful)}): its chains did not "
+            "converge or its weights degenerate. Print it, and follow the advice in its warnings."
+        )
+        raised.append(FitWarning(message))
+    for doubt in raised:
+        warn(doubt)
+    rows = {name: (len(f._names), f.logLik, f.logLik_error, f.AICc) for name, f in fits.items()}
+    models = pd.DataFrame.from_dict(rows, "index", columns=["k", "logLik", "error", "AICc"])
+    texts = tuple(map(str, raised))
+    return LikelihoodRatioTest(statistic, df, p_value(statistic, df), error, models, texts)
+
+
+def _labelled(result: McklResult) -> list[tuple[bytes, str]]:
+    """Each replicate's series and treatment, in an order that ignores the labels of replicates."""
+    data = result._experiment
+    series = (np.column_stack(data.series(r)) for r in range(len(data.replicates)))
+    keys = (np.nan_to_num(rows + 0.0, nan=math.inf).tobytes() for rows in series)
+    return sorted(zip(keys, data.treatments, strict=True))
+
+
+def _check_nesting(null: McklResult, alternative: McklResult) -> list[Warning]:
+    small, large = null.modelSpecs, alternative.modelSpecs
+    if small["model"] != large["model"] and not (
+        null._state["built_in"] or alternative._state["built_in"]
+    ):
+        message = (
+            f"The test is valid only if {small['model']} is a special case of {large['model']}, "
+            "which cannot be checked. To be sure, write the null as the larger model with fixed=."
+        )
+        return [FitWarning(message)]
+    reasons = [
+        f"{key} differs"
+        for key in small
+        if key not in ("by_treatment", "fixed") and small[key] != large.get(key)
+    ]
+    reasons += [
+        f"only the null has {name} by treatment"
+        for name in small["by_treatment"]
+        if name not in large["by_treatment"]
+    ]
+    reasons += [
+        f"only the alternative fixes {name} at {value:g}"
+        for name, value in large["fixed"].items()
+        if small["fixed"].get(name) != value
+    ]
+    if small["by_treatment"] and not _splits(null, alternative):
+        reasons.append("their treatments group the replicates differently")
+    if reasons:
+        raise ValueError(
+            f"The null model is not a special case of the alternative: {'; '.join(reasons)}. "
+            "The χ² test does not apply."
+        )
+    at_bound = [
+        name
+        for name, value in small["fixed"].items()
+        if name not in large["fixed"] and value in null._state["bounds"][name]
+    ]
+    if not at_bound:
+        return []
+    message = (
+        f"The null model holds {list_briefly(at_bound)} on a boundary, so this p is too large. "
+        "With one such parameter and one degree of freedom, halve it."
+    )
+    return [BoundaryWarning(message)]
+
+
+def _splits(null: McklResult, alternative: McklResult) -> bool:
+    """Whether each treatment of the alternative lies within one treatment of the null."""
+    pairs = {
+        (fine, coarse)
+        for (_, fine), (_, coarse) in zip(_labelled(alternative), _labelled(null), strict=True)
+    }
+    return len(pairs) == len(alternative._experiment.levels)
+
+
+def _about_negative(statistic: float, error: float) -> Warning:
+    if statistic > -3 * error:
+        advice = "That is within Monte Carlo error: report it as 0, with no sign of an effect."
+    else:
+        advice = (
+            "The alternative contains the null, so its fit missed the maximum. Fit it again with "
+            "start=null.coefficients['Estimate']."
+        )
+    return NegativeStatisticWarning(
+        f"The statistic is negative ({statistic:.3g} ± {error:.2g}). {advice}"
+    )

@@ -1,0 +1,189 @@
+"""`fit`: from a model and a table to the maximum of the likelihood."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from basta.mckl import doubts
+from basta.mckl.arguments import by_name, check_names
+from basta.mckl.data import read_experiment
+from basta.mckl.importance import WEIGHTED_DRAWS, Estimate
+from basta.mckl.likelihood import Likelihood
+from basta.mckl.maximum import Summit, find_summit, measure_errors
+from basta.mckl.model import Model, check_bounds, check_model
+from basta.mckl.result import BUILT_IN, McklResult
+from basta.mckl.samplers import choose_sampler, final_likelihood
+from basta.mckl.search import Search, search
+from basta.mckl.space import coordinates, natural, nearest_fold
+from basta.mckl.stage import bind
+from basta.mckl.surface import Surface
+from basta.mcmc import Settings
+from basta.mcmc.settings import true_or_false
+from basta.result.estimates import MaximumLikelihood, spread_evenly
+from datacheck.doubts import warn
+from datacheck.errors import checked_arguments
+
+_TRAJECTORIES = 400
+
+
+class Maximum(NamedTuple):
+    found: Search
+    surface: Surface
+    summit: Summit
+    estimate: Estimate
+
+
+@checked_arguments
+def fit(
+    model: Model,
+    data: Any,
+    *,
+    columns: Mapping[str, str] | None = None,
+    start: Mapping[str, float] | None = None,
+    sampler: str = "adaptive",
+    refine: bool = True,
+    niter: int | None = None,
+    burnin: int | None = None,
+    thinning: int | None = None,
+    nsim: int = 4,
+    parallel: bool = True,
+    ncpus: int | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> McklResult:
+    """Maximum likelihood for a state-space model, by Monte Carlo kernel likelihood.
+
+    Parameters and process noises are sampled together. The draws, weighted by 1/prior and
+    smoothed, trace the likelihood; zoomed runs shrink the bias of smoothing; and importance
+    sampling gives the likelihood at the estimate (de Valpine 2003).
+
+    model    `StageModel()`, `Gompertz()`, `LocalLevel()`, or your own subclass of `Model`
+    data     a table or a path, with a row for each replicate and day; counts may be missing
+    columns  the table's own names, as {"replicate": "tank", "day": "t", "eggs": "n_eggs"}
+    start    values to begin from, by parameter or coefficient, such as another fit's estimates
+    sampler  "adaptive", or for `StageModel` the paper's slower "blocks"
+    refine   end with a climb on the importance-sampled likelihood; False keeps the kernel estimate
+
+    Without `niter` the chains keep 10,000 draws, and run once more, up to six times as long, if
+    they have not converged. A `seed` fixes the result.
+    """
+    settings = Settings(niter, burnin, thinning, nsim, parallel, ncpus, seed, progress)
+    refine = true_or_false("refine", refine)
+    choose_sampler(check_model(model), sampler)
+    likelihood = bind(model, read_experiment(model, data, columns))
+    maximum = maximise(likelihood, by_name("start", start), sampler, refine, settings)
+    found, surface, summit, estimate = maximum
+    errors = measure_errors(surface, summit)
+
+    space, names, x = likelihood.space, np.array(likelihood.names), summit.point.x
+    bounds = natural(space, np.where(summit.on_bound, nearest_fold(space, x), x))[summit.on_bound]
+    unsure = doubts.about_mixing(found.chains)
+    if not (found.settled or summit.refined):
+        unsure += doubts.about_unsettled_zoom()
+    raised = [
+        *unsure,
+        *doubts.about_weights(estimate, likelihood.experiment.replicates, WEIGHTED_DRAWS),
+        *doubts.about_bounds(dict(zip(names[summit.on_bound].tolist(), bounds, strict=True))),
+        *doubts.about_flatness(names[errors.flat].tolist()),
+    ]
+    for doubt in raised:
+        warn(doubt)
+
+    outcome = MaximumLikelihood(
+        names=list(likelihood.names),
+        estimate=natural(space, x),
+        covariance=errors.covariance,
+        logLik=estimate.logLik,
+        n=likelihood.experiment.observations,
+        converged=not unsure,
+        settings={**found.chains.settings, "sampler": sampler},
+        intervals=errors.intervals,
+        draws=natural(space, found.chains.draws),
+    )
+    state = {
+        "built_in": type(model) in BUILT_IN.values(),
+        "experiment": asdict(likelihood.experiment),
+        "bounds": {each.name: [float(each.lower), float(each.upper)] for each in model.parameters},
+        "x": x,
+        "anchor": found.steps[-1].x,
+        "shape": errors.shape,
+        "logLik_error": estimate.error,
+        "effective": estimate.effective,
+        "convergence": found.chains.diagnostics,
+        "search": _list_steps(maximum),
+        "trajectories": _trajectories(likelihood, x, estimate.noises),
+        "warnings": [str(doubt) for doubt in raised],
+    }
+    result = McklResult(outcome, {"model": type(model).__name__, **model._arguments()}, state)
+    result._own_model = None if state["built_in"] else model
+    return result
+
+
+def maximise(
+    likelihood: Likelihood,
+    start: Mapping[str, float],
+    sampler: str,
+    refine: bool,
+    settings: Settings,
+    draws: int = WEIGHTED_DRAWS,
+) -> Maximum:
+    """The estimate and its likelihood, without standard errors or warnings."""
+    assert settings.seed is not None
+    given = _starting_values(likelihood, start)
+    x = likelihood.start({k: _inside(likelihood, k, value) for k, value in given.items()})
+    likelihood.probe(x)
+    rng = np.random.default_rng([settings.seed, 1])
+    found = search(likelihood, choose_sampler(likelihood.model, sampler), x, settings, rng)
+    surface = Surface(likelihood, found.steps[-1].x, settings.seed)
+    origins = []
+    if given:
+        values = [given.get(k, value) for k, value in enumerate(natural(likelihood.space, x))]
+        origins.append(coordinates(likelihood.space, np.array(values)))
+    summit = find_summit(surface, found, origins, refine)
+    estimate = final_likelihood(likelihood, summit.point.x, sampler, settings.seed, draws)
+    return Maximum(found, surface, summit, estimate)
+
+
+def _starting_values(likelihood: Likelihood, start: Mapping[str, float]) -> dict[int, float]:
+    """By the place of each coefficient. "S_J" stands for "S_J.control" and the rest."""
+    names, parameters = likelihood.names, likelihood.parameters
+    check_names("start", start, dict.fromkeys([*names, *(each.name for each in parameters)]))
+    return {
+        k: check_bounds(each, start[name if name in start else each.name])
+        for k, (name, each) in enumerate(zip(names, parameters, strict=True))
+        if name in start or each.name in start
+    }
+
+
+def _inside(likelihood: Likelihood, k: int, value: float) -> float:
+    """A chain cannot start on a bound, though an earlier estimate may lie there."""
+    each = likelihood.parameters[k]
+    return value if each.lower < value < each.upper else value + 0.1 * (each.start - value)
+
+
+def _list_steps(maximum: Maximum) -> pd.DataFrame:
+    found, surface, summit, estimate = maximum
+    steps = [(step.name, step.x, step.draws, step.h) for step in found.steps]
+    if summit.refined:
+        steps.append(("climb", summit.point.x, 0, np.nan))
+    likelihood, rows = surface.likelihood, {}
+    for name, x, draws, h in steps:
+        change = surface.at(x).height - summit.point.height if summit.refined else np.nan
+        logLik = estimate.logLik + (0.0 if name == steps[-1][0] else change)
+        rows[name] = [draws, h, logLik, *natural(likelihood.space, x)]
+    columns = ["draws", "bandwidth", "logLik", *likelihood.names]
+    return pd.DataFrame(list(rows.values()), index=list(rows), columns=columns)
+
+
+def _trajectories(likelihood: Likelihood, x: np.ndarray, noises: list[np.ndarray]) -> Any:
+    """[quantile, row, column] of the expected observations given the data, if the model has any."""
+    if type(likelihood) is Likelihood and likelihood.model.trajectory is Model.trajectory:
+        return None
+    paths = [
+        likelihood.trajectories(r, theta, spread_evenly(noises[r], _TRAJECTORIES))
+        for r, theta in enumerate(likelihood.theta(x))
+    ]
+    return np.quantile(np.concatenate(paths, axis=1), [0.5, 0.025, 0.975], axis=0)

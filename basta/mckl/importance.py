@@ -1,0 +1,112 @@
+"""The likelihood at one point, by importance sampling of each replicate's noises.
+
+The normal distribution is fitted, and drawn from, in the coordinates u of `proposal`.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from basta.mckl.laplace import NoiseFit, fit_noises
+from basta.mckl.likelihood import Likelihood
+from basta.mckl.proposal import Proposal, propose
+
+NoiseSampler = Callable[..., list[np.ndarray]]
+FITTED_DRAWS, WEIGHTED_DRAWS = 2000, 10_000
+_BATCHES = 20
+_WALKERS, _WARM_UP = 200, 6
+_WIDENING = 1.05
+
+
+class Estimate(NamedTuple):
+    logLik: float
+    error: float  # its Monte Carlo standard error
+    effective: np.ndarray  # [replicate]: the effective number of weighted draws
+    noises: list[np.ndarray]  # [replicate][draw, noise], given the data
+
+
+def walk_noises(
+    likelihood: Likelihood,
+    x: np.ndarray,
+    fits: list[NoiseFit],
+    draws: int,
+    rng: np.random.Generator,
+) -> list[np.ndarray]:
+    """Each replicate's noises given its data, from many short Metropolis chains side by side.
+
+    The proposals are autoregressive, and leave a standard normal u invariant.
+    """
+    samples = []
+    for r, theta in enumerate(likelihood.theta(x)):
+        proposal, kept = propose(likelihood, r, theta, fits[r]), []
+        u, current = np.zeros((_WALKERS, likelihood.sizes[r])), np.full(_WALKERS, -1e300)
+        noises = u + proposal.centre
+        for step in range(-_WARM_UP, draws // _WALKERS):
+            fresh = 1.0 if step % 2 == 0 else 0.6
+            tried = math.sqrt(1 - fresh**2) * u + fresh * rng.standard_normal(u.shape)
+            placed, heights = proposal.weigh(tried)
+            moves = heights - current > -rng.exponential(size=_WALKERS)
+            u[moves], noises[moves], current[moves] = tried[moves], placed[moves], heights[moves]
+            if step >= 0:
+                kept.append(noises.copy())
+        samples.append(np.stack(kept, axis=1).reshape(-1, u.shape[1]))
+    return samples
+
+
+def estimate_likelihood(
+    likelihood: Likelihood,
+    x: np.ndarray,
+    rng: np.random.Generator,
+    sample_noises: NoiseSampler = walk_noises,
+    draws: int = WEIGHTED_DRAWS,
+) -> Estimate:
+    """Fit a normal to 2,000 draws of each replicate's noises, and weight `draws` draws from it."""
+    fits = fit_noises(likelihood, x, None)
+    samples = sample_noises(likelihood, x, fits, FITTED_DRAWS, rng)
+    total, variance, effective = 0.0, 0.0, np.zeros(len(fits))
+    for r, theta in enumerate(likelihood.theta(x)):
+        logs = _log_weights(propose(likelihood, r, theta, fits[r]), samples[r], draws, rng)
+        if logs.max() == -math.inf:
+            return Estimate(-math.inf, math.nan, effective, samples)
+        weights = np.exp(logs - logs.max())
+        pairs = weights.mean(axis=0)  # mirrored draws are not independent, but their pairs are
+        total += logs.max() + math.log(pairs.mean()) + fits[r].log_sd.sum()
+        variance += pairs.var(ddof=1) / pairs.mean() ** 2 / len(pairs)
+        effective[r] = weights.sum() ** 2 / (weights**2).sum()
+    return Estimate(float(total), math.sqrt(variance), effective, samples)
+
+
+def _log_weights(
+    proposal: Proposal, sample: np.ndarray, draws: int, rng: np.random.Generator
+) -> np.ndarray:
+    """[side, pair] for mirrored draws from the normal that fits `sample`."""
+    mean, root = _fit_normal(proposal.standardise(sample))
+    root[:, : max(proposal.tight, 1)] *= _WIDENING  # light tails do far more harm than heavy ones
+    batches = []
+    for size in np.diff([*range(0, draws // 2, 500), draws // 2]):  # each fits in the cache
+        normals = rng.standard_normal((size, len(mean)))
+        away = normals @ root
+        u = np.vstack([mean + away, mean - away])
+        logs = (proposal.weigh(u)[1] - 0.5 * np.einsum("ij,ij->i", u, u)).reshape(2, -1)
+        batches.append(logs + 0.5 * np.einsum("ij,ij->i", normals, normals))
+    return np.hstack(batches) + np.linalg.slogdet(root)[1]
+
+
+def _fit_normal(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of the draws, and a square root of their covariance.
+
+    Sixty noises have 1,830 covariances, too many for 2,000 draws. So each moment leaves its
+    standard normal value only if the draws are sure of it.
+    """
+    unit, u = np.eye(u.shape[1]), u.reshape(_BATCHES, -1, u.shape[1])
+    mean = _if_sure(u.mean(axis=1))
+    u = u - u.mean(axis=(0, 1))
+    variances, axes = np.linalg.eigh(unit + _if_sure(u.transpose(0, 2, 1) @ u / u.shape[1] - unit))
+    return mean, (axes * np.sqrt(np.maximum(variances, 0.5))) @ axes.T
+
+
+def _if_sure(by_batch: np.ndarray) -> np.ndarray:
+    mean, variance = by_batch.mean(axis=0), by_batch.var(axis=0, ddof=1) / len(by_batch)
+    return np.where(mean**2 > 12 * variance, mean, 0.0)

@@ -1,0 +1,129 @@
+"""A normal approximation to each replicate's noises given its data, and how it follows theta.
+
+Along the principal axes of the curvature at the mode, the noises are about
+
+    mean + shift·δ + exp(log_sd + stretch·δ)·u,    δ = x − anchor,    u ~ Normal(0, I).
+
+Samplers and importance weights work in u, which hardly depends on the parameters. The
+approximation only sets their efficiency: every result is corrected for it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from basta.mckl.likelihood import Likelihood
+
+_LEAST_CURVATURE = 0.4
+_SETTLED, _NEGLIGIBLE = 1e-6, 1e-3  # gains in log density
+_STEP_LENGTHS = np.append(0.0, 0.4 ** np.arange(7))[:, None]
+
+
+class NoiseFit(NamedTuple):
+    axes: np.ndarray  # [axis, noise], the best determined first
+    mean: np.ndarray  # [axis]
+    log_sd: np.ndarray  # [axis]
+    shift: np.ndarray  # [coefficient, axis]
+    stretch: np.ndarray  # [coefficient, axis]
+
+    @property
+    def centre(self) -> np.ndarray:
+        return self.mean @ self.axes
+
+
+def fit_noises(
+    likelihood: Likelihood,
+    x: np.ndarray,
+    scale: np.ndarray | None,
+    near: Sequence[NoiseFit] | None = None,
+) -> list[NoiseFit]:
+    """Fit every replicate at x, following theta unless `scale`, a typical change in x, is None."""
+    theta, size = likelihood.theta(x), len(x)
+    if scale is not None:
+        steps = 0.02 * scale
+        around = likelihood.theta(x + np.stack([np.diag(steps), -np.diag(steps)]))
+    fits = []
+    for r in likelihood.replicates:
+        start = np.zeros(likelihood.sizes[r]) if near is None else near[r].centre
+        mode, root = find_mode(likelihood, r, theta[r], start)
+        vectors, steepness, _ = np.linalg.svd(root)
+        axes = vectors.T.copy()
+        shift, stretch = np.zeros((2, size, len(mode)))
+        fit = NoiseFit(axes, axes @ mode, -np.log(steepness), shift, stretch)
+        if scale is not None:
+            own = likelihood.index[r][likelihood.index[r] < size]
+            shift[own], stretch[own] = _follow(likelihood, r, fit, around[:, own, r], steps[own])
+        fits.append(fit)
+    return fits
+
+
+def log_joint(likelihood: Likelihood, r: int, theta: np.ndarray, noises: np.ndarray) -> np.ndarray:
+    """log P(Y, noise | theta), less the constant of the noises' density."""
+    return likelihood.densities(r, theta, noises) - 0.5 * np.einsum("ij,ij->i", noises, noises)
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(values) < 1e50, values, 0.0)
+
+
+def find_mode(
+    likelihood: Likelihood, r: int, theta: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Newton's method. Returns the mode, and the Cholesky factor of the curvature there."""
+    for _ in range(60):
+        root = _curvature_root(_finite(likelihood.bends(r, theta, noise)))
+        noise, gain = _approach_mode(likelihood, r, theta, noise, root)
+        if not gain > _SETTLED:
+            break
+    return noise, root
+
+
+def _approach_mode(
+    likelihood: Likelihood, r: int, theta: np.ndarray, noise: np.ndarray, root: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """A few steps with one curvature, which is dear. Returns the point and the height gained."""
+    from scipy.linalg.lapack import dpotrs
+
+    total = 0.0
+    for _ in range(3):
+        slope = _finite(likelihood.slopes(r, theta, noise)[0]) - noise
+        step = dpotrs(root, slope, lower=True)[0]
+        if step @ slope < _NEGLIGIBLE:
+            return noise + step, total + 0.5 * float(step @ slope)
+        tried = noise + _STEP_LENGTHS * step
+        heights = log_joint(likelihood, r, theta, tried)
+        noise, gain = tried[heights.argmax()], float(heights.max()) - float(heights[0])
+        total += gain
+        if not gain > _NEGLIGIBLE:
+            break
+    return noise, total
+
+
+def _curvature_root(bends: np.ndarray) -> np.ndarray:
+    from scipy.linalg.lapack import dpotrf
+
+    unit = np.eye(len(bends))
+    if dpotrf((1 - _LEAST_CURVATURE) * unit - bends, lower=True)[1]:  # too flat in some direction
+        sizes, axes = np.linalg.eigh(unit - bends)
+        sizes = np.maximum(np.abs(sizes), max(_LEAST_CURVATURE, 1e-12 * np.abs(sizes).max()))
+        bends = unit - (axes * sizes) @ axes.T
+    return dpotrf(unit - bends, lower=True)[0]
+
+
+def _follow(
+    likelihood: Likelihood, r: int, fit: NoiseFit, thetas: np.ndarray, steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`shift` and `stretch`, by central differences over `thetas[side, coefficient]`."""
+    sd, size, rows = np.exp(fit.log_sd), len(fit.mean), thetas.reshape(-1, thetas.shape[-1])
+    slopes = likelihood.slopes(r, rows, np.tile(fit.centre, (len(rows), 1)))
+    above, below = np.split(_finite(slopes) @ fit.axes.T, 2)
+    moves = 0.5 * (above - below) * sd**2
+    centres = fit.centre + np.concatenate([moves, -moves]) @ fit.axes
+    spokes = sd[:, None] * fit.axes
+    points = centres + np.concatenate([np.zeros((1, size)), spokes, -spokes])[:, None]
+    with np.errstate(all="ignore"):
+        heights = log_joint(likelihood, r, rows, points.reshape(-1, size)).reshape(-1, len(rows))
+        bend = 2 * heights[0] - heights[1 : size + 1] - heights[size + 1 :]
+        above, below = np.split(np.log(np.maximum(bend, 0.1)).T, 2)
+        return moves / steps[:, None], _finite(-0.25 * (above - below) / steps[:, None])

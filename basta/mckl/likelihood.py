@@ -1,0 +1,236 @@
+"""A model joined to its data: log P(Y_i | theta, noise) for each replicate i, and its slopes."""
+
+import functools
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from basta._compile import kernel
+from basta.mckl.data import Experiment
+from basta.mckl.doubts import SlowModelWarning
+from basta.mckl.model import Model
+from basta.mckl.space import coordinates, make_space, values_and_slopes
+from basta.mcmc.settings import whole_number
+from datacheck.doubts import warn
+
+_VECTOR = numba.float64[::1]
+_DENSITY = numba.float64(_VECTOR, _VECTOR, _VECTOR, numba.float64[:, ::1])
+NUDGE = 1e-3
+_MOST_NOISES = 1200
+
+
+class Likelihood:
+    """`index[replicate, parameter]` is the place in the coefficients, followed by `constants`."""
+
+    def __init__(self, model: Model, experiment: Experiment) -> None:
+        self.model, self.experiment = model, experiment
+        self.replicates = range(len(experiment.replicates))
+        own = model._fitted_parameters(experiment)
+        columns = [
+            [f"{each.name}.{level}" if each.name in model.by_treatment else each.name
+             for level in experiment.treatments]
+            for each in own
+        ]  # fmt: skip
+        free = {
+            name: each
+            for each, column in zip(own, columns, strict=True)
+            for name in column
+            if each.name not in model.fixed
+        }
+        if not free:
+            raise ValueError("Every parameter is fixed, so there is nothing to estimate.")
+        self.names, self.parameters = tuple(free), list(free.values())
+        places = {name: place for place, name in enumerate([*free, *model.fixed])}
+        self.index = np.array([[places[name] for name in column] for column in columns]).T.copy()
+        self.constants = np.array(list(model.fixed.values()), dtype=float)
+        self.space = make_space(self.parameters, model._even)
+        self.sizes = np.array([self._noise_size(r) for r in self.replicates], dtype=np.int64)
+
+    def start(self, given: dict[int, float]) -> np.ndarray:
+        """Coordinates to begin from, with the user's values for some coefficients."""
+        values = [given.get(k, each.start) for k, each in enumerate(self.parameters)]
+        return coordinates(self.space, np.array(values, dtype=float))
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        """The coefficients at coordinates `x[..., coefficient]`, and then the constants."""
+        constants = np.broadcast_to(self.constants, (*x.shape[:-1], len(self.constants)))
+        return np.concatenate([values_and_slopes(self.space, x)[0], constants], axis=-1)
+
+    def theta(self, x: np.ndarray) -> np.ndarray:
+        """The model's parameters [..., replicate, parameter]."""
+        return np.ascontiguousarray(self.values(x)[..., self.index])
+
+    def densities(self, replicate: int, theta: np.ndarray, noises: np.ndarray) -> np.ndarray:
+        """The log density for each row of `noises`. `theta` is one vector, or a row for each."""
+        return self.run(_densities, *_rows(theta, noises), *self.experiment.series(replicate))
+
+    def slopes(self, replicate: int, theta: np.ndarray, noises: np.ndarray) -> np.ndarray:
+        """The derivatives of `densities` in the noises: [draw, noise]."""
+        return self.run(_noise_slopes, *_rows(theta, noises), *self.experiment.series(replicate))
+
+    def slopes_along(
+        self, replicate: int, theta: np.ndarray, noises: np.ndarray, directions: np.ndarray
+    ) -> np.ndarray:
+        """The same along a few rows of `directions`, each about an sd long: [draw, direction]."""
+        sides = np.stack([directions, -directions])[:, None] / 2 + noises[:, None]
+        heights = self.densities(replicate, theta, sides.reshape(-1, noises.shape[1]))
+        return np.subtract(*heights.reshape(2, len(noises), -1))
+
+    def bends(self, replicate: int, theta: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """The second derivatives at one vector of noises."""
+        return self.run(
+            _noise_bends, theta.copy(), noise.copy(), *self.experiment.series(replicate)
+        )
+
+    def trajectories(self, replicate: int, theta: np.ndarray, noises: np.ndarray) -> np.ndarray:
+        """Expected observations [draw, row, column]."""
+        days, counts = self.experiment.series(replicate)
+        paths = np.array([self.model.trajectory(theta, noise, days, counts) for noise in noises])
+        if paths.shape[1:] not in (counts.shape, counts.squeeze().shape):
+            raise ValueError(
+                f"trajectory must have the shape {counts.shape} of counts, not {paths.shape[1:]}."
+            )
+        return paths.reshape(-1, *counts.shape)
+
+    def impossible(self, x: np.ndarray) -> np.ndarray:
+        """Which counts [row, column] no noises could produce, where the model can tell."""
+        return np.zeros(self.experiment.counts.shape, dtype=bool)
+
+    def run(self, loop: Any, *arguments: Any) -> Any:
+        """Call the kernel `loop(log_density, *arguments)`."""
+        specialised = _specialise(loop, tuple(map(numba.typeof, arguments)))
+        return specialised(_compile(self.model.log_density), *arguments)
+
+    def probe(self, x: np.ndarray) -> None:
+        """Run the model once as plain Python, where mistakes give readable errors."""
+        function = self.model.log_density
+        if function is Model.log_density or hasattr(function, "__self__"):
+            raise TypeError(
+                f"{type(self.model).__name__} needs log_density(theta, noise, days, counts), "
+                "marked @staticmethod and without self."
+            )
+        rng = np.random.default_rng(0)
+        for r, theta in enumerate(self.theta(x)):
+            noise = 0.1 * rng.standard_normal(self.sizes[r])
+            arguments = [each.copy() for each in (theta, noise, *self.experiment.series(r))]
+            for each in arguments:
+                each.flags.writeable = False
+            expected = getattr(function, "py_func", function)(*arguments)
+            if np.ndim(expected) or expected is None or np.isnan(expected) or expected == math.inf:
+                raise ValueError(
+                    f"log_density must return one number, but gives {expected} for replicate "
+                    f"{self.experiment.replicates[r]} at the starting values. Missing counts are "
+                    "NaN: skip them, as mckl.poisson_log_density does."
+                )
+            for last_try in False, True:
+                if np.isclose(self.densities(r, theta, noise)[0], expected, rtol=1e-11, atol=1e-9):
+                    break
+                if last_try:
+                    raise ValueError(
+                        "log_density gives different values for the same arguments. It must take "
+                        "all its randomness from noise; and if a global that it reads has "
+                        "changed, define its @numba.njit functions again."
+                    )
+                _compile.cache_clear()  # numba froze a global that has changed since
+
+    def _noise_size(self, replicate: int) -> int:
+        size = self.model.noise_size(self.experiment.series(replicate)[0].copy())
+        if whole_number("noise_size", size, 1) > _MOST_NOISES:
+            raise ValueError(
+                f"Replicate {self.experiment.replicates[replicate]} would need {size:,} noises, "
+                f"and the limit is {_MOST_NOISES:,}. Check the column {self.experiment.time!r}, "
+                "or use longer time steps."
+            )
+        return int(size)
+
+
+def _rows(*arrays: np.ndarray) -> list[np.ndarray]:
+    return [np.require(np.atleast_2d(each), float, ["C", "W"]) for each in arrays]
+
+
+@functools.lru_cache(maxsize=32)
+def _compile(function: Any) -> Any:
+    if getattr(function, "__module__", "").startswith("basta."):
+        return function
+    plain = getattr(function, "py_func", function)
+    try:
+        return numba.njit(_DENSITY, nogil=True, boundscheck=True, error_model="numpy")(plain)
+    except Exception as error:  # numba's errors for unsupported code share no base class
+        lines = [line for line in str(error).splitlines() if line and "pipeline" not in line]
+        message = (
+            "numba cannot compile log_density, so it runs as plain Python, perhaps 100 times "
+            "slower. Keep to loops, numbers, math and NumPy arrays, and mark the functions that "
+            f"it calls with @numba.njit. numba says: {lines[0] if lines else error!r}"
+        )
+        warn(SlowModelWarning(message))
+
+    def call(*arguments: np.ndarray) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                return float(plain(*arguments))
+        except (OverflowError, ZeroDivisionError):  # compiled code gives inf or NaN here
+            return -math.inf
+
+    def interpreted(theta: Any, noise: Any, days: Any, counts: Any) -> float:
+        with numba.objmode(value="float64"):
+            value = call(theta, noise, days, counts)
+        return value  # noqa: RET504 (numba cannot return from inside objmode)
+
+    return numba.njit(_DENSITY)(interpreted)
+
+
+@functools.cache
+def _specialise(loop: Any, argument_types: tuple) -> Callable[..., Any]:
+    # Typed as a function pointer, no model is compiled into the loop, so the loop can be cached.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", numba.NumbaExperimentalFeatureWarning)
+        return loop.compile((numba.types.FunctionType(_DENSITY), *argument_types))
+
+
+@kernel
+def _densities(
+    density: Any, theta: np.ndarray, noises: np.ndarray, days: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    values = np.empty(len(noises))
+    for row in range(len(noises)):
+        value = density(theta[row % len(theta)], noises[row], days, counts)
+        values[row] = value if value < math.inf else -math.inf
+    return values
+
+
+@kernel
+def _noise_slopes(
+    density: Any, theta: np.ndarray, noises: np.ndarray, days: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    slopes = np.empty(noises.shape)
+    for row in range(len(noises)):
+        own, noise = theta[row % len(theta)], noises[row].copy()
+        for k in range(len(noise)):
+            noise[k] = noises[row, k] + NUDGE
+            above = density(own, noise, days, counts)
+            noise[k] = noises[row, k] - NUDGE
+            slopes[row, k] = (above - density(own, noise, days, counts)) / (2 * NUDGE)
+            noise[k] = noises[row, k]
+    return slopes
+
+
+@kernel
+def _noise_bends(
+    density: Any, theta: np.ndarray, noise: np.ndarray, days: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    bends, above = np.empty((len(noise), len(noise))), np.empty(len(noise))
+    here = density(theta, noise, days, counts)
+    for k in range(len(noise)):
+        noise[k] += NUDGE
+        above[k] = density(theta, noise, days, counts)
+        for other in range(k + 1):
+            noise[other] += NUDGE
+            both = density(theta, noise, days, counts)
+            noise[other] -= NUDGE
+            bends[k, other] = bends[other, k] = (both - above[k] - above[other] + here) / NUDGE**2
+        noise[k] -= NUDGE
+    return bends

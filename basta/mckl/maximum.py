@@ -1,0 +1,125 @@
+"""From the kernel estimate to the maximum itself, with its bounds and standard errors.
+
+The kernel search finds the hill from any start, but smoothing and Monte Carlo error leave it a
+little off the top. Where importance sampling works well, a short climb on `surface` ends the job.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from basta.mckl.profiles import profile_limits, trace_profile
+from basta.mckl.search import Search
+from basta.mckl.space import (
+    Space,
+    fold,
+    fold_covariance,
+    natural,
+    nearest_fold,
+    values_and_slopes,
+)
+from basta.mckl.surface import ROUGHEST, Point, Surface, directions_within
+from basta.result.estimates import spread_evenly
+
+# Small problems can afford to climb from several draws, in case there are several summits.
+_MOST_SCOUTS, _SCOUTING_BUDGET = 12, 4000
+_AS_GOOD = 0.002  # a bound this close in log-likelihood is taken to be the maximum
+_FLATTEST = 0.02  # curvature, where the spread of the draws would suggest 1
+_NORMAL_975 = 1.959963984540054
+
+
+class Summit(NamedTuple):
+    point: Point
+    shape: np.ndarray  # roughly the covariance of x
+    refined: bool  # False if the surface was too rough, and this is the kernel estimate
+    on_bound: np.ndarray
+
+
+class Errors(NamedTuple):
+    covariance: np.ndarray  # of the coefficients; NaN for those on a bound or not determined
+    intervals: np.ndarray
+    flat: np.ndarray
+    shape: np.ndarray  # a covariance of x with no NaN, to guide profiles
+
+
+def find_summit(surface: Surface, found: Search, origins: list[np.ndarray], refine: bool) -> Summit:
+    """The best point that can be reached from the kernel estimate or from `origins`."""
+    likelihood, x = surface.likelihood, found.steps[-1].x
+    space, begun, sd = likelihood.space, surface.at(x), np.sqrt(np.diag(found.shape))
+    unrefined = Summit(begun, found.shape, False, np.abs(x - nearest_fold(space, x)) < 0.25 * sd)
+    if not (refine and begun.roughness < ROUGHEST):
+        return unrefined
+    directions = directions_within(found.shape, np.ones(len(x), dtype=bool))
+    scouts = min(_MOST_SCOUTS, _SCOUTING_BUDGET // (len(x) * int(likelihood.sizes.sum())))
+    starts = [begun, *map(surface.at, spread_evenly(found.chains.pooled, scouts))]
+    climbed = [surface.climb(start, directions) for start in starts]
+    highest = max(point.height for point in climbed)
+    given = [start for start in map(surface.at, origins) if start.height > highest]
+    climbed += [surface.climb(start, directions) for start in given]
+    smooth = [point for point in climbed if point.roughness < 1.5 * ROUGHEST]
+    if not smooth:
+        return unrefined
+    best = max(smooth, key=lambda point: point.height)
+    best = _leave_false_bounds(surface, best._replace(x=fold(space, best.x)), sd, directions)
+    on_bound, height = np.zeros(len(x), dtype=bool), best.height
+    for k, bound in enumerate(nearest_fold(space, best.x)):
+        if abs(best.x[k] - bound) < sd[k]:
+            tried = surface.at(np.where(np.arange(len(x)) == k, bound, best.x), best)
+            if tried.height > height - _AS_GOOD:
+                best, on_bound[k] = tried, True
+    return Summit(best, found.shape, True, on_bound)
+
+
+def _leave_false_bounds(
+    surface: Surface, point: Point, sd: np.ndarray, directions: np.ndarray
+) -> Point:
+    """The slope in x is zero at every bound, even one that is a minimum, so look a step inside."""
+    space = surface.likelihood.space
+    for k, bound in enumerate(nearest_fold(space, point.x)):
+        if abs(point.x[k] - bound) < 0.3 * sd[k]:
+            inside = point.x.copy()
+            inside[k] = bound + 0.5 * sd[k]
+            tried = surface.at(inside, point)
+            if tried.height > point.height:
+                point = surface.climb(tried, directions)
+    return point._replace(x=fold(space, point.x))
+
+
+def measure_errors(surface: Surface, summit: Summit) -> Errors:
+    """From the curvature at the summit or, if that cannot be trusted, the spread of the draws."""
+    space, x, free = surface.likelihood.space, summit.point.x, ~summit.on_bound
+    shape, flat = fold_covariance(space, x, summit.shape), np.zeros(len(x), dtype=bool)
+    if summit.point.roughness < 1.5 * ROUGHEST and free.any():
+        curved, flat = _invert_curvature(surface, summit.point, shape, free)
+        shape = curved + np.diag(np.diag(shape) * summit.on_bound)
+    slopes = np.where(flat | summit.on_bound, math.nan, values_and_slopes(space, x)[1])
+    intervals = _wald_limits(space, x, np.sqrt(np.diag(shape)))
+    intervals[flat] = math.nan
+    for k in np.flatnonzero(summit.on_bound & summit.refined):
+        profile = trace_profile(surface, summit.point, shape, k, _NORMAL_975)
+        intervals[k] = profile_limits(space, k, profile, _NORMAL_975)
+    return Errors(shape * np.outer(slopes, slopes), intervals, flat, shape)
+
+
+def _invert_curvature(
+    surface: Surface, point: Point, shape: np.ndarray, free: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The covariance of the free coordinates, and which of them lie along a flat direction."""
+    directions = directions_within(shape, free)
+    for scale in 0.25 ** np.arange(6):  # shorter strides, if these reach impossible parameters
+        information = surface.information(point, scale * directions) / scale**2
+        if np.isfinite(information).all():
+            break
+    else:
+        return shape * np.outer(free, free), free.copy()
+    curvatures, axes = np.linalg.eigh(information)
+    spokes, level = axes.T @ directions, curvatures < _FLATTEST
+    share = (spokes[level] ** 2).sum(axis=0) / np.maximum((spokes**2).sum(axis=0), 1e-300)
+    return spokes.T / np.where(level, 1, curvatures) @ spokes, share > 0.05
+
+
+def _wald_limits(space: Space, x: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """Symmetric in x, so that they keep within the bounds."""
+    ends = np.clip([x - _NORMAL_975 * sd, x + _NORMAL_975 * sd], space.low, space.high)
+    return np.sort(natural(space, ends).T, axis=1)

@@ -1,0 +1,167 @@
+"""The power of a design, from experiments that are simulated, fitted and tested."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from basta._warnings import FitWarning
+from basta.mckl.arguments import by_name
+from basta.mckl.comparison import p_value
+from basta.mckl.data import Experiment, read_experiment
+from basta.mckl.doubts import FEWEST_EFFECTIVE
+from basta.mckl.fit import maximise
+from basta.mckl.model import Model, check_model
+from basta.mckl.space import natural
+from basta.mckl.stage import bind
+from basta.mcmc import Settings
+from basta.mcmc.pool import progress_bar, workers
+from basta.mcmc.settings import whole_number
+from basta.result.estimates import LIMITS, check_probability
+from basta.result.report import Report, Reportable, Section
+from datacheck.doubts import warn
+from datacheck.errors import checked_arguments
+
+_NITER, _CHAINS, _WEIGHTED_DRAWS = 300, 2, 2000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PowerAnalysis(Reportable):
+    """What `power` returns.
+
+    power        the share of experiments in which the likelihood-ratio test rejects
+    tests        that share for it and for each ANOVA, with exact binomial 95% limits
+    experiments  each experiment's seed, statistic, Monte Carlo error and p-values
+    settings     the design, the level and the seed
+    """
+
+    power: float
+    tests: pd.DataFrame
+    experiments: pd.DataFrame
+    settings: dict[str, Any]
+
+    def _report(self) -> Report:
+        note = "Each ANOVA compares the treatments' final values, as log(1 + count) for counts."
+        if doubtful := int(self.experiments["doubtful"].sum()):
+            note += f" {doubtful} of the likelihood-ratio tests are doubtful."
+        sections = [Section("Design", self.settings), Section("Tests", self.tests, note)]
+        return Report("Power analysis", sections)
+
+
+@checked_arguments
+def power(
+    model: Model,
+    parameters: Mapping[str, float],
+    *,
+    replicates: int = 10,
+    days: int | Sequence[int] = 20,
+    treatments: Sequence[str] | None = None,
+    experiments: int = 100,
+    alpha: float = 0.05,
+    niter: int | None = None,
+    parallel: bool = True,
+    ncpus: int | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> PowerAnalysis:
+    """How often a design would detect a treatment effect, beside an ANOVA on final counts.
+
+    Each experiment comes from `model.simulate(parameters, replicates=, days=, treatments=)`.
+    `model`, which names the tested parameters in `by_treatment`, is then tested at level `alpha`
+    against the same model with no differences. With equal treatments the power is the test's size.
+
+    The fits skip standard errors and run two short chains of `niter` steps (300), as the last
+    climb does the fine work. Experiments run in parallel.
+    """
+    if not check_model(model).by_treatment:
+        raise ValueError(
+            "Name the parameters to test, as in "
+            f"{type(model).__name__}(by_treatment=[{model._names()[0]!r}])."
+        )
+    given, alpha = by_name("parameters", parameters), check_probability("alpha", alpha)
+    count = whole_number("experiments", experiments, 1)
+    length = _NITER if niter is None else niter
+    overall = Settings(length, None, None, _CHAINS, parallel, ncpus, seed, progress)
+    design: dict[str, Any] = {"replicates": replicates, "days": days, "treatments": treatments}
+    levels = list(model.simulate(given, **design, seed=0)["treatment"].unique())
+    if len(levels) < 2:
+        raise ValueError("A test needs two treatments or more. List them in treatments=.")
+
+    seeds = np.random.SeedSequence(overall.seed).generate_state(count)
+    runs = [replace(overall, seed=int(own), parallel=False, progress=False) for own in seeds]
+    rows: list[dict[str, Any]] = []
+    with (
+        progress_bar(overall.progress, "experiment", count) as bar,
+        workers(count, overall.parallel, overall.ncpus) as pool,
+    ):
+        while batch := runs[len(rows) : len(rows) + 2 * pool.n_jobs]:
+            rows += pool(joblib.delayed(_experiment)(model, given, design, run) for run in batch)
+            bar.update(len(batch))
+    table = pd.DataFrame(rows)
+    if (share := table["doubtful"].mean()) > 0.05:
+        warn(
+            FitWarning(
+                f"In {share:.0%} of the experiments a fit was doubtful, so the power is too. Raise "
+                "niter, and fit one simulated experiment to see its warnings."
+            )
+        )
+    tests = rejection_rates(table, alpha)
+    settings = {"model": repr(model), "parameters": given, **design, "treatments": levels}
+    settings |= {"experiments": count, "alpha": alpha, "seed": overall.seed}
+    return PowerAnalysis(float(tests["Power"].iloc[0]), tests, table, settings)
+
+
+def rejection_rates(experiments: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    from scipy.stats import binomtest
+
+    rows = {}
+    for column in experiments.columns:
+        if column == "p" or column.startswith("p."):
+            test = binomtest(int((experiments[column] < alpha).sum()), len(experiments))
+            name = "likelihood ratio" if column == "p" else f"ANOVA, {column[2:]}"
+            rows[name] = [test.statistic, *test.proportion_ci()]
+    return pd.DataFrame.from_dict(rows, "index", columns=["Power", *LIMITS])
+
+
+def _experiment(
+    model: Model, parameters: dict[str, float], design: dict[str, Any], settings: Settings
+) -> dict[str, Any]:
+    data = read_experiment(model, model.simulate(parameters, **design, seed=settings.seed))
+    small, large = bind(model._pooled(), data), bind(model, data)
+    null = maximise(small, {}, "adaptive", True, settings, _WEIGHTED_DRAWS)
+    start = dict(zip(small.names, natural(small.space, null.summit.point.x), strict=True))
+    alternative = maximise(large, start, "adaptive", True, settings, _WEIGHTED_DRAWS)
+    statistic = 2 * (alternative.estimate.logLik - null.estimate.logLik)
+    error = 2 * math.hypot(null.estimate.error, alternative.estimate.error)
+    sound = all(
+        (each.summit.refined or each.found.chains.converged)
+        and each.estimate.effective.min() >= FEWEST_EFFECTIVE
+        for each in (null, alternative)
+    )
+    return {
+        "seed": settings.seed,
+        "statistic": statistic,
+        "error": error,
+        "doubtful": not (sound and statistic > -3 * error - 0.01),
+        "p": p_value(statistic, len(large.names) - len(small.names)),
+        **_anovas(data, model.values),
+    }
+
+
+def _anovas(data: Experiment, values: str) -> dict[str, float]:
+    """p for each counted column on the last day, and for their total."""
+    from scipy.special import fdtrc
+
+    final = pd.DataFrame(data.counts[data.first_row[1:] - 1], columns=data.columns).dropna(axis=1)
+    if final.shape[1] > 1 and values == "counts":
+        final["all together"] = final.sum(axis=1)
+    if values != "real":
+        final = np.log(final) if values == "positive" else np.log1p(final)
+    means = final.groupby(data.treatments).transform("mean")
+    extra, left = len(data.levels) - 1, len(final) - len(data.levels)
+    ratio = ((means - final.mean()) ** 2).sum() * left / (((final - means) ** 2).sum() * extra)
+    return {f"p.{name}": float(fdtrc(extra, left, value)) for name, value in ratio.items()}

@@ -1,0 +1,90 @@
+"""Fitted trajectories and profile likelihoods."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from basta.mckl.arguments import check_names
+from basta.mcmc.settings import true_or_false
+from basta.result.estimates import LIMITS
+from basta.result.figures import Figure, label, legend, new_figure, styles
+from basta.result.traces import select
+from datacheck.cells import text_of
+
+if TYPE_CHECKING:
+    from basta.mckl.result import McklResult
+
+_MOST_NAMED = 7
+_FALL_95 = 1.920729410347062
+
+
+def trajectories(table: pd.DataFrame, time: str, replicates: Any, log: bool, col: Any) -> Figure:
+    """A row of panels for each treatment. Points are data; bands hold the expected value."""
+    if replicates is not None:
+        wanted = [text_of(name) for name in np.atleast_1d(np.array(replicates, dtype=object))]
+        check_names("replicates", wanted, table["replicate"].unique())
+        if not wanted:
+            raise ValueError("replicates is empty. Name at least one, or leave it out for all.")
+        table = table[table["replicate"].isin(wanted)]
+    names, levels, columns = (
+        list(table[key].unique()) for key in ("replicate", "treatment", "column")
+    )
+    size = (6.4, 3.6) if len(levels) * len(columns) == 1 else (3.8, 2.9)
+    figure, axes = new_figure(
+        len(levels) * len(columns), len(columns), size, sharex=True, sharey="col"
+    )
+    style = dict(zip(names, styles(names, col), strict=True))
+    for (level, column, name), rows in table.groupby(
+        ["treatment", "column", "replicate"], sort=False
+    ):
+        panel = axes[levels.index(level) * len(columns) + columns.index(column)]
+        colour = style[name]["color"]
+        panel.fill_between(rows["time"], *rows[LIMITS].to_numpy().T, color=colour, alpha=0.2, lw=0)
+        panel.plot(rows["time"], rows["Median"], color=colour, linewidth=1.1)
+        panel.plot(rows["time"], rows["observed"], ".", color=colour, markersize=4)
+        label(panel, title=level if len(levels) > 1 else None, y=column)
+    for panel in axes:
+        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        if true_or_false("log", log):
+            counted = (table["observed"] == 0).any()  # a plain log axis would hide the zeros
+            panel.set_yscale(**{"value": "symlog", "linthresh": 1} if counted else {"value": "log"})
+            if counted:
+                panel.set_ylim(bottom=-0.1)
+    for panel in axes[-len(columns) :]:
+        label(panel, x=time)
+    if 1 < len(names) <= _MOST_NAMED:
+        legend(
+            figure,
+            [Line2D([], [], color=style[n]["color"]) for n in names],
+            names,
+            title="Replicate",
+        )
+    return figure
+
+
+def profiles(result: "McklResult", parameters: Any, col: Any) -> Figure:
+    """Values whose curve is above the dashed line are inside the 95% interval."""
+    from scipy.interpolate import PchipInterpolator
+
+    names = [result._names[k] for k in select(result._names, parameters)]
+    figure, axes = new_figure(len(names), size=(3.2, 2.5), sharey=True)
+    colour = styles(1, col)[0]["color"]
+    for name, panel in zip(names, axes, strict=True):
+        table = result.profile(name).drop_duplicates(name)
+        values, heights = table[name].to_numpy(), table["logLik"].to_numpy() - result.logLik
+        estimate = result.coefficients.loc[name, "Estimate"]
+        if len(values) > 1:  # the signed root is nearly straight, so it interpolates well
+            grid, top = np.linspace(values[0], values[-1], 200), heights.max()
+            roots = np.sign(values - values[heights.argmax()]) * np.sqrt(top - heights)
+            panel.plot(grid, top - PchipInterpolator(values, roots)(grid) ** 2, color=colour)
+        panel.plot(values, heights, ".", color=colour)
+        panel.axhline(-_FALL_95, color="0.4", linestyle="--", linewidth=0.8)
+        panel.axvline(estimate, color="0.4", linestyle=":", linewidth=0.8)
+        panel.locator_params(axis="x", nbins=4)
+        label(panel, x=name)
+    axes[0].set_ylim(bottom=-3.2, top=max(0.2, axes[0].dataLim.y1 + 0.1))
+    figure.supylabel("logLik less its maximum", fontsize="medium")
+    return figure

@@ -1,0 +1,232 @@
+"""The result of `mckl.fit`."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from basta._warnings import ConvergenceWarning
+from basta.mckl.data import Experiment
+from basta.mckl.doubts import FEWEST_EFFECTIVE, DegenerateWeightsWarning, about_weights
+from basta.mckl.importance import WEIGHTED_DRAWS
+from basta.mckl.likelihood import Likelihood
+from basta.mckl.model import Model
+from basta.mckl.profiles import Profile, profile_limits, trace_profile
+from basta.mckl.samplers import final_likelihood
+from basta.mckl.series import Gompertz, LocalLevel
+from basta.mckl.space import coordinates, natural
+from basta.mckl.stage import StageModel, bind
+from basta.mckl.surface import ROUGHEST, Surface
+from basta.result import BastaResult
+from basta.result.base import NotInThisFit
+from basta.result.estimates import LIMITS, check_probability
+from basta.result.report import Section
+from basta.result.sections import insert_before
+from datacheck.doubts import warn
+from datacheck.errors import check_choice, checked_arguments
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A saved file names a key of this table, and so can run no other code.
+BUILT_IN = {model.__name__: model for model in (StageModel, Gompertz, LocalLevel)}
+_PLOTTED_ROOT = 2.2  # profiles reach a little beyond their 95% limits
+
+
+class McklResult(BastaResult):
+    """A maximum-likelihood fit of a state-space model. Beyond what every `BastaResult` holds:
+
+    logLik_error  the Monte Carlo standard error of `logLik`
+    search        the estimate after each step: the kernel, each zoom, and the last climb
+    replicates    each replicate's treatment, observations and effective importance draws
+    trajectories  each expected observation given the data: its median and 95% limits
+
+    `params` and `convergence` describe the first run of the chains, under the priors.
+    Plot types: "trajectories" (the default), "profiles", "traces" and "densities".
+    """
+
+    _title = "Monte Carlo kernel likelihood"
+    _default_plot = "trajectories"
+    _own_model: Model | None = None  # a user's model is code, which is never saved
+
+    @property
+    def logLik_error(self) -> float:
+        return float(self._state["logLik_error"])
+
+    @cached_property
+    def convergence(self) -> pd.DataFrame:
+        return self._state["convergence"].copy()
+
+    @cached_property
+    def search(self) -> pd.DataFrame:
+        return self._state["search"].copy()
+
+    @cached_property
+    def replicates(self) -> pd.DataFrame:
+        data = self._experiment
+        columns = {
+            "treatment": data.treatments,
+            "observations": np.add.reduceat(np.isfinite(data.counts).sum(1), data.first_row[:-1]),
+            "effective_draws": self._state["effective"].copy(),
+        }
+        return pd.DataFrame(columns, index=pd.Index(data.replicates, name="replicate"))
+
+    @cached_property
+    def trajectories(self) -> pd.DataFrame:
+        data, quantiles = self._experiment, self._state["trajectories"]
+        if quantiles is None:
+            raise NotInThisFit(
+                f"{self.modelSpecs['model']} has no method trajectory(theta, noise, days, counts), "
+                "so there are no trajectories. Add one, or use plot(type='profiles')."
+            )
+        width = len(data.columns)
+        each = np.diff(data.first_row) * width
+        columns = {
+            "replicate": np.repeat(data.replicates, each),
+            "treatment": np.repeat(data.treatments, each),
+            "time": data.days.repeat(width),
+            "column": np.tile(data.columns, len(data.days)),
+            "observed": data.counts.ravel(),
+        }
+        fitted = zip(["Median", *LIMITS], quantiles.reshape(3, -1), strict=True)
+        return pd.DataFrame(columns | dict(fitted))
+
+    def keys(self) -> list[str]:
+        """The names of the fields, like R's `names(out)`."""
+        drawn = [] if self._state["trajectories"] is None else ["trajectories"]
+        return [*super().keys(), "logLik_error", "convergence", "search", "replicates", *drawn]
+
+    @checked_arguments
+    def profile(self, parameter: str) -> pd.DataFrame:
+        """The best `logLik` at a range of values of one coefficient, with all the others there."""
+        k = self._names.index(check_choice("parameter", parameter, self._names))
+        found = self._profile(k, _PLOTTED_ROOT)
+        table = pd.DataFrame(natural(self._likelihood.space, found.points), columns=self._names)
+        table.insert(0, "logLik", self.logLik - found.falls, allow_duplicates=True)
+        return table.sort_values(parameter, ignore_index=True)
+
+    @checked_arguments
+    def confint(self, parameters: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """Profile-likelihood intervals: slower than those in `coefficients`, and more accurate.
+
+        A limit is NaN where the profile never fell far enough.
+        """
+        from scipy.special import ndtri
+
+        from basta.result.traces import select
+
+        z, space = float(ndtri(0.5 + check_probability("level", level) / 2)), self._likelihood.space
+        limits = {
+            self._names[k]: profile_limits(space, k, self._profile(k, max(z, _PLOTTED_ROOT)), z)
+            for k in select(self._names, parameters)
+        }
+        return pd.DataFrame.from_dict(limits, orient="index", columns=["Lower", "Upper"])
+
+    @property
+    def _trusted(self) -> bool:
+        return self.converged and self._state["effective"].min() >= FEWEST_EFFECTIVE
+
+    @cached_property
+    def _experiment(self) -> Experiment:
+        return Experiment(**self._state["experiment"])
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        arguments = dict(self.modelSpecs)
+        name = arguments.pop("model")
+        if self._state["built_in"]:
+            return bind(BUILT_IN[name](**arguments), self._experiment)
+        if self._own_model is None:
+            raise ValueError(
+                f"This needs the code of {name}, and a saved result holds no code. Fit the model "
+                f"again, with seed={self.settings['seed']} for the same result."
+            )
+        return bind(self._own_model, self._experiment)
+
+    @cached_property
+    def _surface(self) -> Surface:
+        return Surface(self._likelihood, self._state["anchor"], self.settings["seed"])
+
+    @cached_property
+    def _profiles(self) -> dict[tuple[int, float], Profile]:
+        return {}
+
+    def _profile(self, k: int, z: float) -> Profile:
+        top = self._surface.at(self._state["x"])
+        if top.roughness > 1.5 * ROUGHEST:
+            warn(
+                DegenerateWeightsWarning(
+                    "Importance sampling is too rough here for a profile to be trusted. Use the "
+                    "limits in coefficients, which come from the chains."
+                )
+            )
+        if (k, z) not in self._profiles:
+            self._profiles[k, z] = trace_profile(self._surface, top, self._state["shape"], k, z)
+        found, name = self._profiles[k, z], self._names[k]
+        if found.falls.min() < -0.1:
+            warn(
+                ConvergenceWarning(
+                    f"The profile of {name} rises {-found.falls.min():.2f} above logLik. Fit "
+                    f"again, with start= the values in the best row of profile({name!r})."
+                )
+            )
+        return found
+
+    def _loglik(self, values: np.ndarray) -> float:
+        likelihood = self._likelihood
+        inside = zip(likelihood.parameters, values, strict=True)
+        if not all(p.lower <= value <= p.upper and math.isfinite(value) for p, value in inside):
+            return -math.inf
+        x = coordinates(likelihood.space, values)
+        if likelihood.impossible(x).any():
+            return -math.inf
+        found = final_likelihood(likelihood, x, self.settings["sampler"], self.settings["seed"])
+        if math.isfinite(found.logLik):
+            for doubt in about_weights(found, self._experiment.replicates, WEIGHTED_DRAWS):
+                warn(doubt)
+        return found.logLik
+
+    def _sections(self) -> list[Section]:
+        data, own = self._experiment, {section.heading: section for section in super()._sections()}
+        design = {
+            "replicates": len(data.replicates),
+            "treatments": [level for level in data.levels if level],
+            "observations": data.observations,
+            "missing": data.counts.size - data.observations,
+        }
+        fit = {
+            "logLik": f"{self.logLik:.3f}",
+            "Monte Carlo error": f"{self.logLik_error:.3f}",
+            "AICc": f"{self.AICc:.3f}",
+        }
+        note = "The limits are approximate; confint() gives those of the profile likelihood."
+        if "climb" not in self.search.index:
+            note = "This is the kernel estimate, with no last climb. " + note
+        own["Call"] = Section("Call", {k: v for k, v in self.modelSpecs.items() if v})
+        own["Coefficients"] = Section("Coefficients", self.coefficients, note)
+        own["Fit"] = Section("Fit", fit)
+        sections = insert_before(list(own.values()), "Model settings", Section("Data", design))
+        if self._state["warnings"]:
+            doubts = Section("Warnings", "\n".join(self._state["warnings"]))
+            sections = insert_before(sections, "Convergence", doubts)
+        return sections
+
+    def _tables(self) -> dict[str, pd.DataFrame | pd.Series]:
+        own = {
+            name: self[name] for name in ("search", "replicates", "trajectories") if name in self
+        }
+        return {**super()._tables(), **own}
+
+    def _plot_trajectories(
+        self, replicates: Any = None, log: bool = False, col: Any = None
+    ) -> "Figure":
+        from basta.mckl.plots import trajectories
+
+        return trajectories(self.trajectories, self._experiment.time, replicates, log, col)
+
+    def _plot_profiles(self, parameters: Any = None, col: Any = None) -> "Figure":
+        from basta.mckl.plots import profiles
+
+        return profiles(self, parameters, col)

@@ -1,0 +1,114 @@
+"""The log-likelihood as a smooth function of x, for the last climb, standard errors and profiles.
+
+Each value is an importance sample around the mode of the noises. The same standard normal draws
+serve at every x, so differences are far more accurate than the values themselves.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from basta.mckl.laplace import find_mode, fit_noises
+from basta.mckl.likelihood import Likelihood
+from basta.mckl.proposal import Proposal, count_tight
+from basta.mckl.space import fold
+
+ROUGHEST = 0.15  # beyond this `Point.roughness`, slopes are mostly Monte Carlo error
+_PAIRS = 100
+_NUDGE, _STRIDE, _LONGEST_STEP = 0.004, 0.25, 2.0  # in standard errors
+_MOST_STEPS = 40
+
+
+class Point(NamedTuple):
+    x: np.ndarray
+    height: float
+    modes: list[np.ndarray]
+    roughness: float  # the root mean square of the replicates' Monte Carlo errors
+
+
+class Surface:
+    """Valid everywhere, and most accurate near `anchor`, which sets the tight directions."""
+
+    def __init__(self, likelihood: Likelihood, anchor: np.ndarray, seed: int) -> None:
+        rng = np.random.default_rng(seed)
+        self.likelihood, self._fits = likelihood, fit_noises(likelihood, anchor, None)
+        self._normals = [_balanced_normals(size, rng) for size in likelihood.sizes]
+
+    def at(self, x: np.ndarray, near: Point | None = None) -> Point:
+        from scipy.linalg.lapack import dpotrf, dtrtri
+
+        likelihood, height, modes, variance = self.likelihood, 0.0, [], 0.0
+        for r, theta in enumerate(likelihood.theta(fold(likelihood.space, x))):
+            fit, u = self._fits[r], self._normals[r]
+            mode, root = find_mode(likelihood, r, theta, near.modes[r] if near else fit.centre)
+            # Triangular in the anchor's axes, the spokes cannot flip or swap as eigenvectors do.
+            turned = fit.axes @ root
+            root = dpotrf(turned @ turned.T, lower=True)[0]
+            spokes = dtrtri(root, lower=True)[0] @ fit.axes
+            logs = Proposal(likelihood, r, theta, mode, spokes, count_tight(fit)).weigh(u)[1]
+            if not (logs.max() > -math.inf and root.diagonal().min() > 0):
+                return Point(x, -math.inf, [each.centre for each in self._fits], math.inf)
+            weights = np.exp(logs - logs.max())
+            height += logs.max() + math.log(weights.mean()) - np.log(root.diagonal()).sum()
+            variance += weights.var() / weights.mean() ** 2 / len(u)
+            modes.append(mode)
+        return Point(x, float(height), modes, math.sqrt(variance / len(modes)))
+
+    def climb(self, point: Point, directions: np.ndarray, least_gain: float = 2e-4) -> Point:
+        """The nearest maximum by BFGS. The rows of `directions` are about a standard error long.
+
+        scipy's line searches would spend most of their time on the corners of the stage model.
+        """
+        inverse, unit = np.eye(len(directions)), np.eye(len(directions))
+        step, last = np.zeros((2, len(directions)))
+        for _ in range(_MOST_STEPS if point.height > -math.inf else 0):
+            nudged = np.array([self.at(point.x + _NUDGE * d, point).height for d in directions])
+            slope = np.where(np.isfinite(nudged), (nudged - point.height) / _NUDGE, 0.0)
+            if (bend := step @ (last - slope)) > 0:
+                turn = unit - np.outer(step, last - slope) / bend
+                inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
+            step, last = inverse @ slope, slope
+            if step @ slope / 2 < least_gain:
+                break
+            step *= min(1, _LONGEST_STEP / float(np.linalg.norm(step)))
+            for _ in range(6):
+                tried = self.at(point.x + step @ directions, point)
+                if tried.height > point.height:
+                    break
+                step *= 0.3
+            else:
+                break
+            point = tried
+        return point
+
+    def information(self, point: Point, directions: np.ndarray) -> np.ndarray:
+        """Minus the second derivatives along the rows of `directions`."""
+
+        def fall(direction: np.ndarray) -> float:
+            sides = (self.at(point.x + s * direction, point).height for s in (_STRIDE, -_STRIDE))
+            return (2 * point.height - sum(sides)) / _STRIDE**2
+
+        own = [fall(direction) for direction in directions]
+        matrix = np.diag(own)
+        for i, j in itertools.combinations(range(len(own)), 2):
+            matrix[i, j] = matrix[j, i] = (
+                fall(directions[i] + directions[j]) - own[i] - own[j]
+            ) / 2
+        return matrix
+
+
+def directions_within(covariance: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Rows that whiten `covariance` when only the coordinates flagged `free` may move."""
+    precision = np.linalg.inv(covariance)[np.ix_(free, free)]
+    directions = np.zeros((len(precision), len(covariance)))
+    directions[:, free] = np.linalg.inv(np.linalg.cholesky(precision))
+    return directions
+
+
+def _balanced_normals(size: int, rng: np.random.Generator) -> np.ndarray:
+    """Mirrored draws whose covariance is exactly the identity."""
+    half = rng.standard_normal((max(_PAIRS, 2 * size), size))
+    half = np.linalg.solve(np.linalg.cholesky(half.T @ half / len(half)), half.T).T
+    return np.ascontiguousarray(np.vstack([half, -half]))
