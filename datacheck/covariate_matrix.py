@@ -65,7 +65,7 @@ def _columns(formula: str, table: pd.DataFrame, id_name: str | None, ids: Labels
     used = formula_variables(formula, covariates)
     as_factors = [name for name in used if re.search(rf"(factor|C)\(\W?{re.escape(name)}", formula)]
     check_covariates(covariates[used].astype(dict.fromkeys(as_factors, "category")), ids)
-    design = build_design(f"{formula} - 1" if used else "~ 0", covariates, ids=ids)
+    design = build_design(f"{formula} - 1", covariates, ids=ids)
     if contrasted := [term.name for term in design.terms if term.name in design.factors][1:]:
         warn(
             CovariateWarning(
