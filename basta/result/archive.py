@@ -28,6 +28,7 @@ RESULT_TYPES = {
     "multibasta": "basta.survival.comparison:MultiBastaResult",
     "vlt": "basta.vlt.result:VltResult",
     "microsite": "basta.microsite.result:MicrositeResult",
+    "microsite_comparison": "basta.microsite.comparison:Comparison",
     "lightgrowth": "basta.lightgrowth.result:LightGrowthResult",
     "mckl": "basta.mckl.result:McklResult",
 }

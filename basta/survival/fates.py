@@ -71,7 +71,7 @@ def life_tables(
 def watches_by_group(
     model: AnyModel, pooled: np.ndarray, rng: np.random.Generator
 ) -> tuple[dict[str, Watch], int]:
-    """The ages over which each group's animals were at risk; and how many imputations these pool."""
+    """The ages at which each group's animals were at risk, and how many imputations these pool."""
     entry, exit, died = watch(model, some_draws(pooled, 10 * len(model.informative), 10, 200), rng)
     watches = {}
     for group, label in enumerate(model.covariates.labels):

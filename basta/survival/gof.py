@@ -39,7 +39,7 @@ def resightings(
     def count(cells: np.ndarray) -> np.ndarray:
         return np.bincount(bins[cells], minlength=len(labels) * span).reshape(-1, span)
 
-    draws = fates.some_draws(pooled, seen.size, 100, 1000)
+    draws = fates.some_draws(pooled, 2 * seen.size, 100, 400)
     replicates = np.array([count(replicate(model, draw, rng)) for draw in draws])
     lower, upper = quantiles(replicates, [0.025, 0.975])
     columns = {

@@ -1,7 +1,7 @@
 """The types of `plot(out)`: each checks its options, gathers its numbers and has them drawn."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from basta.mcmc.settings import true_or_false
 from basta.result import traces as trace_plots
+from basta.result.choices import choose
 from basta.result.estimates import check_probability
 from basta.result.figures import Figure
 from basta.survival import gof, gof_plots, plots
@@ -216,14 +217,6 @@ def curves_of(
         true_or_false("log_mortality", log_mortality),
         number_between("lwd", lwd, 0),
     )
-
-
-def choose(name: str, given: Any, known: Sequence[str]) -> list[str]:
-    """Those of `known` that the user asked for; by default, all."""
-    wanted = known if given is None else [given] if isinstance(given, str) else list(given)
-    if not len(wanted):
-        raise ValueError(f"{name} is empty. Name at least one, or leave it out for all.")
-    return list(dict.fromkeys(check_choice(name, item, known) for item in wanted))
 
 
 def _key(out: "SurvivalResult", groups: Any, col: Any, names_legend: Any) -> Key:
