@@ -77,7 +77,7 @@ class Model:
         self.row, matrix = _distinct_rows(design.matrix)  # each slot's row
         _check_rank(matrix, self.names, self.spec["formula"])
         weights = np.sqrt(np.bincount(self.row) / len(self.row))
-        self.to_coordinates = np.linalg.qr(matrix * weights[:, None], mode="r")
+        self.to_coordinates = _triangle(matrix * weights[:, None])
         self.to_coefficients = np.linalg.inv(self.to_coordinates)
         self.basis = np.ascontiguousarray(matrix @ self.to_coefficients)
 
@@ -140,10 +140,14 @@ def _distinct_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return row.astype(np.int64), rows
 
 
+def _triangle(matrix: np.ndarray) -> np.ndarray:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def _check_rank(matrix: np.ndarray, names: list[str], formula: str) -> None:
     """Name the first column that adds nothing, and the earlier ones that make it up."""
     scaled = matrix / np.fmax(np.linalg.norm(matrix, axis=0), 1e-300)
-    triangle = np.linalg.qr(scaled, mode="r")
+    triangle = _triangle(scaled)
     for place, name in enumerate(names):
         if place < len(triangle) and abs(triangle[place, place]) > _COLLINEAR:
             continue

@@ -179,7 +179,8 @@ def _classes(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def _ticks(panel: Axes, column: pd.Series, levels: Any) -> None:
     if levels is not None:
-        turned = {"rotation": 45, "ha": "right"} if len("".join(map(_brief, levels))) > 28 else {}
+        crowded = len("".join(map(_brief, levels))) > 28
+        turned: dict[str, Any] = {"rotation": 45, "ha": "right"} if crowded else {}
         panel.set_xticks(range(len(levels)), [literal(_brief(x)) for x in levels], **turned)
         panel.set_xlim(-0.5, len(levels) - 0.5)
     elif (column % 1 == 0).all():

@@ -1,7 +1,8 @@
 """From the rows of a census to one falling series of counts for each site."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,8 @@ _SUSPECT_GAP = 180  # days, where it is also twenty times the usual gap
 _EXAMPLES = 4
 
 
-class Reading(NamedTuple):
+@dataclass(frozen=True)
+class Reading:
     """Which columns hold the census, and what to do about its irregularities."""
 
     site: str | Sequence[str]
@@ -46,34 +48,36 @@ def read_visits(table: pd.DataFrame, reading: Reading) -> Visits:
     check_choice("rises", reading.rises, ("error", "missed", "settled"))
     check_choice("repeats", reading.repeats, ("error", "max"))
     check_choice("inexact", reading.inexact, ("error", "skip"))
-    site_columns, day_column, count_column_ = _find_columns(table, reading)
+    site_columns, day_column, counted = _find_columns(table, reading)
     sites = _site_labels(table, site_columns)
     days, is_date = _days(table, day_column, sites)
-    inexact = to_numbers(table[count_column_])[1]
-    exact = table[[count_column_]].astype(object).mask(inexact[:, None])
-    counts = count_column(exact, count_column_, ids=sites, allow_missing=True)
+    inexact = to_numbers(table[counted])[1]
+    exact = table[[counted]].astype(object).mask(inexact[:, None])
+    counts = count_column(exact, counted, ids=sites, allow_missing=True)
     if (huge := counts > _LARGEST_COUNT).any():
         raise DataError(
-            f"Column {count_column_!r} is too large for a count at "
+            f"Column {counted!r} is too large for a count at "
             f"{name_rows(huge, sites, counts)}. Correct the value."
         )
     _warn_of_blanks(day_column, np.isnan(days), sites, "")
     zero = " If a blank means that none were left, write 0."
-    _warn_of_blanks(count_column_, np.isnan(counts) & ~inexact, sites, zero)
+    _warn_of_blanks(counted, np.isnan(counts) & ~inexact, sites, zero)
 
     frame = pd.DataFrame({"row": table.index, "site": sites, "day": days, "count": counts})
     frame = frame.dropna().astype({"day": np.int64, "count": np.int64})
     frame = frame.sort_values(["site", "day", "count"], ascending=[True, True, False])
     log = _Decisions(reading, is_date)
-    log.inexact(table[count_column_], inexact, sites)
+    log.inexact(table[counted], inexact, sites)
     frame = _resolve_rises(_merge_repeats(frame, log), log)
     log.raise_if_undecided()
     _warn_of_long_gaps(frame, log)
-    return Visits(frame, day_column, count_column_, is_date, log.changes)
+    return Visits(frame, day_column, counted, is_date, log.changes)
 
 
 def _find_columns(table: pd.DataFrame, reading: Reading) -> tuple[list[str], str, str]:
-    sites = list(reading.site) if isinstance(reading.site, list | tuple) else [reading.site]
+    sites: list[Any] = (
+        list(reading.site) if isinstance(reading.site, list | tuple) else [reading.site]
+    )
     asked = [*(("site", name) for name in sites), ("day", reading.day), ("count", reading.count)]
     if not sites or not all(isinstance(name, str) for _, name in asked):
         raise TypeError("site, day and count must be names of columns, as in count='chicks'.")
