@@ -1,7 +1,5 @@
 """The named warnings of this package, and when a fit earns them."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from basta._warnings import ConvergenceWarning, FitWarning
@@ -9,10 +7,7 @@ from basta.mcmc import Chains
 from basta.mcmc.convergence import describe_failure
 from datacheck.errors import list_briefly
 
-if TYPE_CHECKING:
-    from basta.mckl.importance import Estimate
-
-FEWEST_EFFECTIVE = 50
+LEAST_EFFECTIVE = 0.1  # the share of importance draws that must count
 
 
 class BoundaryWarning(FitWarning):
@@ -55,16 +50,16 @@ def about_unsettled_zoom() -> list[Warning]:
     return [ConvergenceWarning(message)]
 
 
-def about_weights(estimate: "Estimate", replicates: list[str], draws: int) -> list[Warning]:
-    scarce = np.flatnonzero(estimate.effective < FEWEST_EFFECTIVE)
+def about_weights(effective: np.ndarray, replicates: list[str]) -> list[Warning]:
+    scarce = np.flatnonzero(effective < LEAST_EFFECTIVE)
     if not len(scarce):
         return []
     message = (
         f"The importance weights degenerate for replicate "
-        f"{list_briefly([replicates[r] for r in scarce], 6)}: as few as "
-        f"{estimate.effective.min():.0f} of {draws:,} draws count. logLik is probably too low, by "
-        "more than its stated error, so do not rely on a close test. Look in plot() for mistyped "
-        "counts or a poor fit, and compare logLik between two seeds."
+        f"{list_briefly([replicates[r] for r in scarce], 6)}: as little as "
+        f"{effective.min():.1%} of the draws count. logLik is probably too low, by more than its "
+        "stated error, so do not rely on a close test. Look in plot() for mistyped counts or a "
+        "poor fit, and compare logLik between two seeds."
     )
     return [DegenerateWeightsWarning(message)]
 

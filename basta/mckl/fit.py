@@ -85,7 +85,7 @@ def fit(
         unsure += doubts.about_unsettled_zoom()
     raised = [
         *unsure,
-        *doubts.about_weights(estimate, likelihood.experiment.replicates, WEIGHTED_DRAWS),
+        *doubts.about_weights(estimate.effective, likelihood.experiment.replicates),
         *doubts.about_bounds(dict(zip(names[summit.on_bound].tolist(), bounds, strict=True))),
         *doubts.about_flatness(names[errors.flat].tolist()),
     ]
@@ -112,6 +112,7 @@ def fit(
         "shape": errors.shape,
         "logLik_error": estimate.error,
         "effective": estimate.effective,
+        "annealed": estimate.annealed,
         "convergence": found.chains.diagnostics,
         "search": _list_steps(maximum),
         "trajectories": _trajectories(likelihood, x, estimate.noises),

@@ -5,10 +5,13 @@ The normal distribution is fitted, and drawn from, in the coordinates u of `prop
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from basta.mckl.annealing import anneal
+from basta.mckl.doubts import LEAST_EFFECTIVE
 from basta.mckl.laplace import NoiseFit, fit_noises
 from basta.mckl.likelihood import Likelihood
 from basta.mckl.proposal import Proposal, propose
@@ -18,12 +21,15 @@ FITTED_DRAWS, WEIGHTED_DRAWS = 2000, 10_000
 _BATCHES = 20
 _WALKERS, _WARM_UP = 200, 6
 _WIDENING = 1.05
+_ANNEALING = (400, LEAST_EFFECTIVE), (2000, 0.2)  # take these steps, if the share is below this
+_ANNEALED_TIGHT = 3  # more would squeeze far parts of the posterior out of reach
 
 
 class Estimate(NamedTuple):
     logLik: float
     error: float  # its Monte Carlo standard error
-    effective: np.ndarray  # [replicate]: the effective number of weighted draws
+    effective: np.ndarray  # [replicate]: the effective share of the weighted draws
+    annealed: np.ndarray  # [replicate]: whether the plain weights degenerated
     noises: list[np.ndarray]  # [replicate][draw, noise], given the data
 
 
@@ -34,21 +40,14 @@ def walk_noises(
     draws: int,
     rng: np.random.Generator,
 ) -> list[np.ndarray]:
-    """Each replicate's noises given its data, from many short Metropolis chains side by side.
-
-    The proposals are autoregressive, and leave a standard normal u invariant.
-    """
+    """Each replicate's noises given its data, from many short Metropolis chains side by side."""
     samples = []
     for r, theta in enumerate(likelihood.theta(x)):
         proposal, kept = propose(likelihood, r, theta, fits[r]), []
-        u, current = np.zeros((_WALKERS, likelihood.sizes[r])), np.full(_WALKERS, -1e300)
+        u, heights = np.zeros((_WALKERS, likelihood.sizes[r])), np.full(_WALKERS, -math.inf)
         noises = u + proposal.centre
         for step in range(-_WARM_UP, draws // _WALKERS):
-            fresh = 1.0 if step % 2 == 0 else 0.6
-            tried = math.sqrt(1 - fresh**2) * u + fresh * rng.standard_normal(u.shape)
-            placed, heights = proposal.weigh(tried)
-            moves = heights - current > -rng.exponential(size=_WALKERS)
-            u[moves], noises[moves], current[moves] = tried[moves], placed[moves], heights[moves]
+            proposal.walk(u, noises, heights, 1.0 if step % 2 == 0 else 0.6, rng)
             if step >= 0:
                 kept.append(noises.copy())
         samples.append(np.stack(kept, axis=1).reshape(-1, u.shape[1]))
@@ -65,17 +64,33 @@ def estimate_likelihood(
     """Fit a normal to 2,000 draws of each replicate's noises, and weight `draws` draws from it."""
     fits = fit_noises(likelihood, x, None)
     samples = sample_noises(likelihood, x, fits, FITTED_DRAWS, rng)
-    total, variance, effective = 0.0, 0.0, np.zeros(len(fits))
+    total, variance = 0.0, 0.0
+    effective, annealed = np.zeros(len(fits)), np.zeros(len(fits), dtype=bool)
     for r, theta in enumerate(likelihood.theta(x)):
-        logs = _log_weights(propose(likelihood, r, theta, fits[r]), samples[r], draws, rng)
+        proposal = propose(likelihood, r, theta, fits[r])
+        logs = _log_weights(proposal, samples[r], draws, rng)
         if logs.max() == -math.inf:
-            return Estimate(-math.inf, math.nan, effective, samples)
-        weights = np.exp(logs - logs.max())
-        pairs = weights.mean(axis=0)  # mirrored draws are not independent, but their pairs are
-        total += logs.max() + math.log(pairs.mean()) + fits[r].log_sd.sum()
-        variance += pairs.var(ddof=1) / pairs.mean() ** 2 / len(pairs)
-        effective[r] = weights.sum() ** 2 / (weights**2).sum()
-    return Estimate(float(total), math.sqrt(variance), effective, samples)
+            return Estimate(-math.inf, math.nan, effective, annealed, samples)
+        for steps, enough in _ANNEALING:
+            if _effective_share(logs) < enough:
+                few = replace(proposal, tight=min(proposal.tight, _ANNEALED_TIGHT))
+                noises, own = anneal(few, steps, rng)
+                if own.max() > -math.inf:
+                    logs, annealed[r] = own[None], True
+                    chances = np.exp(own - np.logaddexp.reduce(own))
+                    samples[r] = rng.choice(noises, FITTED_DRAWS, p=chances / chances.sum())
+            if not annealed[r]:
+                break
+        groups = np.exp(logs - logs.max()).mean(axis=0)  # mirrored pairs are independent
+        total += logs.max() + math.log(groups.mean()) + fits[r].log_sd.sum()
+        variance += groups.var(ddof=1) / groups.mean() ** 2 / len(groups)
+        effective[r] = _effective_share(logs)
+    return Estimate(float(total), math.sqrt(variance), effective, annealed, samples)
+
+
+def _effective_share(logs: np.ndarray) -> float:
+    weights = np.exp(logs - logs.max())
+    return float(weights.mean() ** 2 / (weights**2).mean())
 
 
 def _log_weights(

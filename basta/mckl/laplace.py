@@ -68,9 +68,18 @@ def _finite(values: np.ndarray) -> np.ndarray:
 
 
 def find_mode(
-    likelihood: Likelihood, r: int, theta: np.ndarray, noise: np.ndarray
+    likelihood: Likelihood,
+    r: int,
+    theta: np.ndarray,
+    noise: np.ndarray,
+    root: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Newton's method. Returns the mode, and the Cholesky factor of the curvature there."""
+    """Newton's method. Returns the mode, and the Cholesky factor of the curvature there.
+
+    `root` is that factor at a theta nearby, if one is known.
+    """
+    if root is not None:
+        noise = _approach_mode(likelihood, r, theta, noise, root)[0]
     for _ in range(60):
         root = _curvature_root(_finite(likelihood.bends(r, theta, noise)))
         noise, gain = _approach_mode(likelihood, r, theta, noise, root)

@@ -53,10 +53,11 @@ def find_summit(surface: Surface, found: Search, origins: list[np.ndarray], refi
     directions = directions_within(found.shape, np.ones(len(x), dtype=bool))
     scouts = min(_MOST_SCOUTS, _SCOUTING_BUDGET // (len(x) * int(likelihood.sizes.sum())))
     starts = [begun, *map(surface.at, spread_evenly(found.chains.pooled, scouts))]
-    climbed = [surface.climb(start, directions) for start in starts]
+    least_gain = 2e-5 if scouts else 2e-3
+    climbed = [surface.climb(start, directions, least_gain) for start in starts]
     highest = max(point.height for point in climbed)
     given = [start for start in map(surface.at, origins) if start.height > highest]
-    climbed += [surface.climb(start, directions) for start in given]
+    climbed += [surface.climb(start, directions, least_gain) for start in given]
     smooth = [point for point in climbed if point.roughness < 1.5 * ROUGHEST]
     if not smooth:
         return unrefined

@@ -71,8 +71,8 @@ class Model:
     noise_size    how many independent standard normal noises drive one replicate
     log_density   log P(one replicate's data | theta, noise), constants included
 
-    and, if it likes, `trajectory` for plots and `draw` for `simulate` and `power`. `values` says what the
-    columns may hold besides missing values: "counts", "positive", "nonnegative" or "real".
+    and, if it likes, `trajectory` for plots and `draw` for `simulate` and `power`. `values` says
+    what the columns may hold besides missing values: "counts", "positive", "nonnegative" or "real".
 
     by_treatment  parameters that take a separate value in each treatment
     fixed         parameters held at given values, as {"name": value}

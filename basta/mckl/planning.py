@@ -13,7 +13,7 @@ from basta._warnings import FitWarning
 from basta.mckl.arguments import by_name
 from basta.mckl.comparison import p_value
 from basta.mckl.data import Experiment, read_experiment
-from basta.mckl.doubts import FEWEST_EFFECTIVE
+from basta.mckl.doubts import LEAST_EFFECTIVE
 from basta.mckl.fit import maximise
 from basta.mckl.model import Model, check_model
 from basta.mckl.space import natural
@@ -139,7 +139,7 @@ def _experiment(
     error = 2 * math.hypot(null.estimate.error, alternative.estimate.error)
     sound = all(
         (each.summit.refined or each.found.chains.converged)
-        and each.estimate.effective.min() >= FEWEST_EFFECTIVE
+        and each.estimate.effective.min() >= LEAST_EFFECTIVE
         for each in (null, alternative)
     )
     return {

@@ -9,36 +9,53 @@ degenerate. So the tight coordinates are shifted by one Newton step, taken where
 The shear depends only on coordinates that it leaves alone, so its Jacobian is 1.
 """
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
 from basta.mckl.laplace import NoiseFit, log_joint
 from basta.mckl.likelihood import Likelihood
 
-_TIGHT_LOG_SD, _MOST_TIGHT = -0.4, 12
-_LONGEST_SHEAR = 50.0
+_TIGHT_LOG_SD, _MOST_TIGHT = -0.4, 6
+_LONGEST_SHEAR, _LEAST_BEND = 50.0, 0.3
 
 
+@dataclass(frozen=True, eq=False)
 class Proposal:
-    """The first `tight` rows of `spokes` are the tight directions, each one sd long."""
-
-    def __init__(
-        self,
-        likelihood: Likelihood,
-        replicate: int,
-        theta: np.ndarray,
-        centre: np.ndarray,
-        spokes: np.ndarray,
-        tight: int,
-    ) -> None:
-        self._likelihood, self._at = likelihood, (replicate, theta)
-        self.centre, self.spokes, self.tight = centre, spokes, tight
+    likelihood: Likelihood
+    replicate: int
+    theta: np.ndarray
+    centre: np.ndarray
+    spokes: np.ndarray  # [direction, noise], each one sd long
+    tight: int  # how many of the first spokes are sheared
+    careful: bool = True  # check the Newton step with a second slope
 
     def weigh(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The noises for each row of u, and their log weights less log |det spokes|."""
         floor = self._floor(u)
         noises = floor + (u[:, : self.tight] + self._shear(floor)) @ self.spokes[: self.tight]
-        heights = log_joint(self._likelihood, *self._at, noises)
+        heights = log_joint(self.likelihood, self.replicate, self.theta, noises)
         return noises, heights + 0.5 * np.einsum("ij,ij->i", u, u)
+
+    def walk(
+        self,
+        u: np.ndarray,
+        noises: np.ndarray,
+        heights: np.ndarray,
+        fresh: float,
+        rng: np.random.Generator,
+        heat: float = 1.0,
+    ) -> float:
+        """One Metropolis step of every row, in place. Returns the share that moved.
+
+        The target is Normal(u)·weight^heat, and the autoregressive proposal cancels the normal.
+        """
+        tried = math.sqrt(1 - fresh**2) * u + fresh * rng.standard_normal(u.shape)
+        placed, reached = self.weigh(tried)
+        moves = reached > heights - rng.exponential(size=len(u)) / heat
+        u[moves], noises[moves], heights[moves] = tried[moves], placed[moves], reached[moves]
+        return float(moves.mean())
 
     def standardise(self, noises: np.ndarray) -> np.ndarray:
         """The u that `weigh` turns into these noises."""
@@ -52,10 +69,20 @@ class Proposal:
     def _shear(self, floor: np.ndarray) -> np.ndarray:
         if not self.tight:
             return floor[:, :0]
-        spokes = self.spokes[: self.tight]
         with np.errstate(all="ignore"):
-            step = self._likelihood.slopes_along(*self._at, floor, spokes) - floor @ spokes.T
-        return np.clip(np.where(np.isfinite(step), step, 0.0), -_LONGEST_SHEAR, _LONGEST_SHEAR)
+            step = self._slopes(floor)
+            if self.careful:
+                change = self._slopes(floor + step @ self.spokes[: self.tight]) - step
+                bend = -(change * step).sum(axis=1) / ((step * step).sum(axis=1) + 1e-12)
+                bend = np.maximum(bend, _LEAST_BEND)[:, None]
+                step = step / bend + (step + change / bend) / np.maximum(bend, 1)
+        return step
+
+    def _slopes(self, noises: np.ndarray) -> np.ndarray:
+        spokes = self.spokes[: self.tight]
+        slopes = self.likelihood.slopes_along(self.replicate, self.theta, noises, spokes)
+        slopes = np.where(np.isfinite(slopes), slopes - noises @ spokes.T, 0.0)
+        return np.clip(slopes, -_LONGEST_SHEAR, _LONGEST_SHEAR)
 
 
 def count_tight(fit: NoiseFit) -> int:

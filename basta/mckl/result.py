@@ -9,8 +9,7 @@ import pandas as pd
 
 from basta._warnings import ConvergenceWarning
 from basta.mckl.data import Experiment
-from basta.mckl.doubts import FEWEST_EFFECTIVE, DegenerateWeightsWarning, about_weights
-from basta.mckl.importance import WEIGHTED_DRAWS
+from basta.mckl.doubts import LEAST_EFFECTIVE, DegenerateWeightsWarning, about_weights
 from basta.mckl.likelihood import Likelihood
 from basta.mckl.model import Model
 from basta.mckl.profiles import Profile, profile_limits, trace_profile
@@ -40,7 +39,7 @@ class McklResult(BastaResult):
 
     logLik_error  the Monte Carlo standard error of `logLik`
     search        the estimate after each step: the kernel, each zoom, and the last climb
-    replicates    each replicate's treatment, observations and effective importance draws
+    replicates    each replicate's treatment, observations and importance weights
     trajectories  each expected observation given the data: its median and 95% limits
 
     `params` and `convergence` describe the first run of the chains, under the priors.
@@ -69,7 +68,8 @@ class McklResult(BastaResult):
         columns = {
             "treatment": data.treatments,
             "observations": np.add.reduceat(np.isfinite(data.counts).sum(1), data.first_row[:-1]),
-            "effective_draws": self._state["effective"].copy(),
+            "effective_share": self._state["effective"].copy(),
+            "annealed": self._state["annealed"].copy(),
         }
         return pd.DataFrame(columns, index=pd.Index(data.replicates, name="replicate"))
 
@@ -126,7 +126,7 @@ class McklResult(BastaResult):
 
     @property
     def _trusted(self) -> bool:
-        return self.converged and self._state["effective"].min() >= FEWEST_EFFECTIVE
+        return self.converged and self._state["effective"].min() >= LEAST_EFFECTIVE
 
     @cached_property
     def _experiment(self) -> Experiment:
@@ -184,7 +184,7 @@ class McklResult(BastaResult):
             return -math.inf
         found = final_likelihood(likelihood, x, self.settings["sampler"], self.settings["seed"])
         if math.isfinite(found.logLik):
-            for doubt in about_weights(found, self._experiment.replicates, WEIGHTED_DRAWS):
+            for doubt in about_weights(found.effective, self._experiment.replicates):
                 warn(doubt)
         return found.logLik
 

@@ -20,7 +20,7 @@ from basta.mcmc import Chains, Settings, convergence, run_chains
 DRAWS = 10_000
 _FEWEST_DRAWS_EACH = 20
 _MOST_LENGTHENING = 6
-_MOST_ZOOMS = 5
+_MOST_ZOOMS = 4
 _WIDEST, _NARROWEST, _REACH = 0.7, 0.35, 1.5
 
 
@@ -58,7 +58,7 @@ def search(
     first = sampler(likelihood, space, start)
     chains = run_chains(first, planned, warn=False)
     if settings.niter is None and settings.thinning is None and not chains.converged:
-        times = np.clip(1.5 * convergence.shortfall(chains.diagnostics), 2, _MOST_LENGTHENING)
+        times = np.clip(1.5 * convergence.shortfall(chains.diagnostics), 3, _MOST_LENGTHENING)
         longer = _plan(settings, math.ceil(times * sampler.thinning))
         again = sampler(likelihood, space, np.median(chains.pooled, axis=0), _spread(chains, first))
         chains = run_chains(again, longer, warn=False)
@@ -79,10 +79,10 @@ def search(
         shape = fold_covariance(space, peak.x, _reshape(shape, points, h, effective))
         x = fold(space, peak.x)
         steps.append(Step(f"zoom {len(steps)}", x, h, len(points)))
+        best = _zoom_bandwidth(len(x), effective * kept / len(points))
+        if best == _WIDEST or (peak.reached and run is planned):  # too few draws to narrow, or done
+            return Search(chains, steps, shape, peak.reached or best == _WIDEST)
         if peak.reached:
-            best = _zoom_bandwidth(len(x), effective * kept / len(points))
-            if run is planned or best == _WIDEST:
-                return Search(chains, steps, shape, True)
             h, run = best, planned
     return Search(chains, steps, shape, False)
 

@@ -225,8 +225,10 @@ class StageLikelihood(Likelihood):
         return x
 
     def _evaluate(self, replicate: int, theta: np.ndarray, noises: np.ndarray, slopes: bool) -> Any:
-        rows = (np.ascontiguousarray(np.atleast_2d(each)) for each in (theta, noises))
-        return cohorts.evaluate(*rows, self.alone, replicate, slopes, False)
+        rows = theta.reshape(-1, theta.shape[-1]), noises.reshape(-1, noises.shape[-1])
+        return cohorts.evaluate(
+            *map(np.ascontiguousarray, rows), self.alone, replicate, slopes, False
+        )
 
 
 def in_lanes(by_replicate: np.ndarray) -> np.ndarray:

@@ -21,11 +21,25 @@ _NUDGE, _STRIDE, _LONGEST_STEP = 0.004, 0.25, 2.0  # in standard errors
 _MOST_STEPS = 40
 
 
+class Part(NamedTuple):
+    """One replicate at one theta."""
+
+    theta: np.ndarray
+    mode: np.ndarray
+    root: np.ndarray | None  # of the curvature
+    height: float
+    variance: float  # of `height`
+
+
 class Point(NamedTuple):
     x: np.ndarray
     height: float
-    modes: list[np.ndarray]
-    roughness: float  # the root mean square of the replicates' Monte Carlo errors
+    parts: list[Part]
+
+    @property
+    def roughness(self) -> float:
+        """The root mean square of the replicates' Monte Carlo errors."""
+        return math.sqrt(np.mean([part.variance for part in self.parts]))
 
 
 class Surface:
@@ -37,26 +51,31 @@ class Surface:
         self._normals = [_balanced_normals(size, rng) for size in likelihood.sizes]
 
     def at(self, x: np.ndarray, near: Point | None = None) -> Point:
+        thetas = self.likelihood.theta(fold(self.likelihood.space, x))
+        with np.errstate(all="ignore"):
+            parts = [self._part(r, own, near and near.parts[r]) for r, own in enumerate(thetas)]
+        return Point(x, sum(part.height for part in parts), parts)
+
+    def _part(self, r: int, theta: np.ndarray, near: Part | None) -> Part:
         from scipy.linalg.lapack import dpotrf, dtrtri
 
-        likelihood, height, modes, variance = self.likelihood, 0.0, [], 0.0
-        for r, theta in enumerate(likelihood.theta(fold(likelihood.space, x))):
-            fit, u = self._fits[r], self._normals[r]
-            mode, root = find_mode(likelihood, r, theta, near.modes[r] if near else fit.centre)
-            # Triangular in the anchor's axes, the spokes cannot flip or swap as eigenvectors do.
-            turned = fit.axes @ root
-            root = dpotrf(turned @ turned.T, lower=True)[0]
-            spokes = dtrtri(root, lower=True)[0] @ fit.axes
-            logs = Proposal(likelihood, r, theta, mode, spokes, count_tight(fit)).weigh(u)[1]
-            if not (logs.max() > -math.inf and root.diagonal().min() > 0):
-                return Point(x, -math.inf, [each.centre for each in self._fits], math.inf)
-            weights = np.exp(logs - logs.max())
-            height += logs.max() + math.log(weights.mean()) - np.log(root.diagonal()).sum()
-            variance += weights.var() / weights.mean() ** 2 / len(u)
-            modes.append(mode)
-        return Point(x, float(height), modes, math.sqrt(variance / len(modes)))
+        if near and (near.theta == theta).all():
+            return near
+        likelihood, fit, u = self.likelihood, self._fits[r], self._normals[r]
+        begin = (near.mode, near.root) if near else (fit.centre, None)
+        mode, root = find_mode(likelihood, r, theta, *begin)
+        # Triangular in the anchor's axes, the spokes cannot flip or swap as eigenvectors do.
+        turned = fit.axes @ root
+        upright = dpotrf(turned @ turned.T, lower=True)[0]
+        spokes = dtrtri(upright, lower=True)[0] @ fit.axes
+        logs = Proposal(likelihood, r, theta, mode, spokes, count_tight(fit), False).weigh(u)[1]
+        weights = np.exp(logs - logs.max())
+        height = float(logs.max() + np.log(weights.mean()) - np.log(upright.diagonal()).sum())
+        if not math.isfinite(height):
+            return Part(theta, fit.centre, None, -math.inf, math.inf)
+        return Part(theta, mode, root, height, weights.var() / weights.mean() ** 2 / len(u))
 
-    def climb(self, point: Point, directions: np.ndarray, least_gain: float = 2e-4) -> Point:
+    def climb(self, point: Point, directions: np.ndarray, least_gain: float = 2e-3) -> Point:
         """The nearest maximum by BFGS. The rows of `directions` are about a standard error long.
 
         scipy's line searches would spend most of their time on the corners of the stage model.
