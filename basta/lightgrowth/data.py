@@ -39,7 +39,7 @@ class Study:
     growth: np.ndarray  # [row]
     log_size: np.ndarray  # [row]; zeros without a size
     sapling: np.ndarray  # [row]
-    ids: list[str] | None  # [sapling]
+    ids: list[Any] | None  # [sapling]
     species: np.ndarray  # [sapling]
     stand: np.ndarray  # [sapling]
     reading: np.ndarray  # [sapling], or NaN
@@ -118,7 +118,7 @@ def read_study(
         growth=growth[kept],
         log_size=log_size,
         sapling=sapling,
-        ids=None if ids is None else list(pd.unique(ids[kept])),
+        ids=None if ids is None else list(part[found["id"]][~pd.Series(sapling).duplicated()]),
         species=species,
         stand=stand,
         reading=reading[places],

@@ -111,8 +111,8 @@ def _stands(study: Study, table: pd.DataFrame) -> np.ndarray:
         cause = f"The table has no column {study.columns['stand']!r}."
     warn(
         NewStandWarning(
-            f"{cause} {np.sum(codes == NEW_STAND):,} of the trees are taken to be in stands of "
-            "unknown quality, Q ~ Normal(0, 1), which widens their intervals."
+            f"{cause} For {np.sum(codes == NEW_STAND):,} of the {len(codes):,} rows, stand quality "
+            "is taken as unknown, Q ~ Normal(0, 1), which widens the intervals."
         )
     )
     return codes

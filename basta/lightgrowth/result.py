@@ -264,7 +264,7 @@ class LightGrowthResult(BastaResult):
                 "Without its reading, a sapling's light needs a light_formula and all of its "
                 "covariates, and this fit lacks them. Leave use_readings out."
             )
-        ids = None if study.ids is None else np.array(study.ids, dtype=object)[study.sapling]
+        ids = None if study.ids is None else pd.Series(study.ids).to_numpy()[study.sapling]
         return predict.fitted_trees(study, light), self._state["index"], ids
 
     def _loglik(self, values: np.ndarray) -> float:
