@@ -2,7 +2,7 @@
 
     python benchmarks/vlt_calibration.py [data sets]
 
-With the default of 400 data sets it takes about eight minutes on one core. Rows that are there for
+With the default of 400 data sets it takes about six minutes on one core. Rows that are there for
 their mean, not their coverage, use fewer.
 """
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 
-from basta import vlt
+from basta import example_data, vlt
 from basta._warnings import PriorWarning
 from basta.mcmc.convergence import bulk_ess
 from datacheck import DataWarning
@@ -215,3 +215,10 @@ def test_calanus_ratio_maximum_is_that_of_a_dense_sum(shared):
     around = best * [[1.01, 1], [0.99, 1], [1, 1.01], [1, 0.99]]
     assert height(best) > max(map(height, around))
     np.testing.assert_allclose(best, [0.0783, 2.73], rtol=1e-3)
+
+
+@no_other_warning
+@pytest.mark.parametrize("site, theta", [("inshore", 0.2), ("offshore", 0.08)])
+def test_the_example_holds_its_stated_truth(site, theta):
+    tows = example_data("vlt").query("site == @site")
+    assert_near(vlt.fit(tows, PAIR, 5, effort="volume", seed=1), {"theta.CI": theta, "k.CI": 2})
