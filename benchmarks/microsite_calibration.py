@@ -1,4 +1,4 @@
-"""How well microsite mortality recovers a known truth. About two minutes.
+"""How well microsite mortality recovers a known truth. About two and a half CPU minutes.
 
 python benchmarks/microsite_calibration.py
 """

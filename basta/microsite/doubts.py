@@ -84,8 +84,8 @@ def about_matches(matches: np.ndarray, simulations: int) -> list[Warning]:
     return [
         NoMatchWarning(
             f"At the estimate, none of {simulations:,} simulations matched "
-            f"{(matches == 0).sum():,} of the {len(matches):,} series. Each counts as half a "
-            "match, which mutes the rarest series and biases the fit. Raise simulations, or use "
+            f"{(matches == 0).sum():,} of the {len(matches):,} series. Half a match is credited "
+            "wherever the last one fails, which biases the fit. Raise simulations, or use "
             "likelihood='exact'."
         )
     ]

@@ -1,4 +1,9 @@
-"""White & Warner's likelihood: for each series, the share of simulated ones that match it."""
+"""White & Warner's likelihood: for each series, the share of simulated ones that match it.
+
+Where the last matching simulation fails, the share would be 0 and the search could not move. We
+credit half a match and start all simulations again from the observed count. Without that restart
+every hard series would cost the same, and the search would learn to give them up.
+"""
 
 import numpy as np
 
@@ -8,7 +13,7 @@ from basta.microsite.likelihood import Model
 from basta.microsite.links import mortality
 
 SIMULATIONS = 100
-NO_MATCH = 0.5  # matches credited to a series that has none, whose logarithm would be −inf
+_HALF_A_MATCH = 0.5
 _SMALL_GROUP = 12  # up to here, a draw for each animal is quicker than one binomial
 
 
@@ -25,9 +30,10 @@ def _deaths(alive: int, p: float, rng: np.random.Generator) -> int:
 @kernel
 def _matches(
     intervals: np.ndarray, p: np.ndarray, simulations: int, rng: np.random.Generator
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """Only the simulations that have matched a series so far go on to its next interval."""
     matching = np.full(intervals[-1, 0] + 1, simulations)
+    restarts = np.zeros_like(matching)
     for i in range(len(intervals)):
         series, start, end, days, first = intervals[i]
         still = 0
@@ -39,8 +45,9 @@ def _matches(
                 if lost > start - end or lost == start:
                     break
             still += lost == start - end
-        matching[series] = still
-    return matching
+        matching[series] = still if still else simulations
+        restarts[series] += still == 0
+    return matching, restarts
 
 
 class SimulatedLikelihood:
@@ -53,11 +60,17 @@ class SimulatedLikelihood:
 
     def matches(self, u: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """How many simulations reproduce each series."""
-        p = mortality(self._model.basis @ u, self._model.link)[self._model.row]
-        return _matches(self._intervals, p, self.simulations, rng)
+        matching, restarts = self._simulate(u, rng)
+        return np.where(restarts, 0, matching)
 
     def loglik(self, u: np.ndarray, rng: np.random.Generator) -> float:
         eta = self._model.basis @ u
         if not np.isfinite(eta).all() or (self._model.link == "log" and eta.min() <= 0):
             return -np.inf
-        return float(np.log(np.maximum(self.matches(u, rng), NO_MATCH) / self.simulations).sum())
+        matching, restarts = self._simulate(u, rng)
+        credited = restarts.sum() * np.log(_HALF_A_MATCH / self.simulations)
+        return float(np.log(matching / self.simulations).sum() + credited)
+
+    def _simulate(self, u: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        p = mortality(self._model.basis @ u, self._model.link)[self._model.row]
+        return _matches(self._intervals, p, self.simulations, rng)

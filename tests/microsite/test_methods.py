@@ -73,11 +73,11 @@ def test_the_papers_whole_method_works_on_short_series():
 
 
 @pytest.mark.filterwarnings("ignore::basta._warnings.ConvergenceWarning")
-def test_a_series_with_no_match_counts_as_half_a_match():
-    census = series(a=[4000, 3000, 2500, 1000])
+def test_half_a_match_is_credited_each_time_that_none_is_left():
+    census = series(a=[4000, 1000, 990, 10])
     with pytest.warns(microsite.NoMatchWarning, match="none of 100 simulations matched 1 of the 1"):
         out = microsite.fit(census, likelihood="simulated", niter=10, seed=1)
-    assert out.logLik == pytest.approx(np.log(0.5 / 100))
+    assert out.logLik == pytest.approx(3 * np.log(0.5 / 100))
 
 
 def test_the_posterior_equals_quadrature_where_it_is_skewed():
