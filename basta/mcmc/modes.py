@@ -35,10 +35,12 @@ def _scales(target: Target, u: np.ndarray, guess: np.ndarray) -> np.ndarray:
 
 
 def _climb(target: Target, u: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, float]:
-    """BFGS in units of `scales`. Roots move multiplicatively, so that they stay positive."""
+    """L-BFGS in units of `scales`. Roots move multiplicatively, so that they stay positive."""
     root = target.space.code == ROOT
     relative = scales / np.where(root, u, np.inf)
     offsets = np.vstack([np.zeros(len(u)), _DIFFERENCE * np.eye(len(u))])
+
+    ceiling = 1e4 - target.evaluate(u)[0]
 
     def position(moved: np.ndarray) -> np.ndarray:
         return np.where(root, u * np.exp(moved * relative), u + moved * scales)
@@ -46,11 +48,12 @@ def _climb(target: Target, u: np.ndarray, scales: np.ndarray) -> tuple[np.ndarra
     def descent(moved: np.ndarray) -> tuple[float, np.ndarray]:
         values = -target.evaluate(position(moved + offsets))
         slope = (values[1:] - values[0]) / _DIFFERENCE
-        return min(values[0], 1e100), np.where(np.isfinite(slope), slope, 0)
+        # The line search interpolates, and cannot back away from a vast value.
+        return min(values[0], ceiling), np.where(np.isfinite(slope), slope, 0)
 
-    options = {"gtol": 0.01, "maxiter": 40 + 6 * len(u)}
+    options = {"gtol": 0.01, "ftol": 0, "maxiter": 40 + 6 * len(u), "maxcor": 30}
     with np.errstate(all="ignore"):
-        found = optimize.minimize(descent, offsets[0], jac=True, method="BFGS", options=options)
+        found = optimize.minimize(descent, offsets[0], jac=True, method="L-BFGS-B", options=options)
         return position(found.x), -found.fun
 
 

@@ -1,6 +1,5 @@
 """Runs chains for a given length, or until they converge."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +11,7 @@ from basta.mcmc.chains import Chains
 from basta.mcmc.pool import ChainPool, join
 from basta.mcmc.sampler import Block, Sampler
 from basta.mcmc.settings import DRAWS_PER_CHAIN, Settings
+from datacheck import doubts
 
 _MOST_DRAWS = 4 * DRAWS_PER_CHAIN
 
@@ -26,7 +26,7 @@ def run_chains(sampler: Sampler, settings: Settings, warn: bool = True) -> Chain
             blocks = pool.advance_to(settings.niter, settings.burnin, settings.thinning)
             chains = collect(pool, blocks, settings, settings.burnin, settings.thinning)
     if warn and not chains.converged:
-        warnings.warn(advice(chains.diagnostics, settings), ConvergenceWarning, stacklevel=3)
+        doubts.warn(ConvergenceWarning(advice(chains.diagnostics, settings)))
     return chains
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from basta.survival.covariates import Covariates, distinct_rows
 from basta.survival.detection import UNSURVEYED, Detection
 from basta.survival.hazards import Mortality, pad_columns
-from basta.survival.options import Options
+from basta.survival.options import OLDEST, Options
 from datacheck.capture import CaptureRecords
 from datacheck.errors import DataError, list_briefly
 
@@ -83,7 +83,7 @@ def describe_animals(records: CaptureRecords, profile: np.ndarray, options: Opti
     first = np.where(seen, sighted.argmax(axis=1), np.nan)
     last = np.where(seen, span - 1 - sighted[:, ::-1].argmax(axis=1), np.nan)
     withdrawn = (sighted & (records.history == 2)).any(axis=1)
-    dead = np.isfinite(death) & ~withdrawn
+    dead = np.isfinite(death)
     known = np.isfinite(birth)
     from_birth = (birth >= 0) & (options.conditionOn == "birth")
     last_recovery = int(np.max(death[dead], initial=span - 1))
@@ -96,9 +96,7 @@ def describe_animals(records: CaptureRecords, profile: np.ndarray, options: Opti
     alive_at = np.fmax(np.fmax(last, birth_lo), np.where(withdrawn, np.nan, min_death))
     death_lo = np.where(dead, death, alive_at)
     _refuse_impossible(records.ids, (birth_lo > birth_hi) | (death_lo > death_hi))
-    _refuse_remote(
-        records.ids, np.fmax(death_lo, span) - birth_hi, max(max_age, 200, 10 * span) + span
-    )
+    _refuse_remote(records.ids, np.fmax(np.fmax(death_lo, death_hi), 0) - np.fmin(birth_hi, 0))
 
     entry = np.where(from_birth, birth, np.where(seen, first, death_lo))
     informative = from_birth | (seen & ~(withdrawn & (first == last)))
@@ -112,9 +110,7 @@ def describe_animals(records: CaptureRecords, profile: np.ndarray, options: Opti
         "entry": entry,
         "unmarked_until": np.where(from_birth, birth, np.where(seen, first - 1, death_lo - dead)),
         "death_lo": death_lo,
-        "death_hi": np.where(
-            death_hi <= np.fmax(last_recovery, death_lo) + max_age, death_hi, NEVER
-        ),
+        "death_hi": np.where(np.isnan(death_hi), NEVER, death_hi),
         "fate": np.select([withdrawn, dead], [WITHDRAWN, DEAD], OPEN),
     }
     return Animals(
@@ -134,11 +130,11 @@ def _refuse_impossible(ids: np.ndarray, impossible: np.ndarray) -> None:
         )
 
 
-def _refuse_remote(ids: np.ndarray, years: np.ndarray, limit: int) -> None:
-    if (remote := years > limit).any():
+def _refuse_remote(ids: np.ndarray, intervals: np.ndarray) -> None:
+    if (remote := intervals > OLDEST).any():
         raise DataError(
-            f"The birth or death of ID {list_briefly(ids[remote])} lies over {limit:,} intervals "
-            "from the study. Look for a mistyped year, or raise maxAge if it is right."
+            f"The birth or death of ID {list_briefly(ids[remote])} lies over {OLDEST:,} intervals "
+            "from the start of the study. Put it on the time axis of the occasions."
         )
 
 

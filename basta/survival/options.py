@@ -11,6 +11,7 @@ from basta.mcmc.settings import true_or_false, whole_number
 from basta.survival.hazards import MODELS, SHAPES
 from datacheck.errors import check_choice
 
+OLDEST = 100_000  # intervals; tables of survival by age go no further
 _LONG_NAMES = {"exponential": "EX", "gompertz": "GO", "weibull": "WE", "logistic": "LO"}
 _FAMILY = {"EX": ("b0",), "GO": ("b0", "b1"), "WE": ("b0", "b1"), "LO": ("b0", "b1", "b2")}
 _ADDED = {"simple": (), "Makeham": ("c",), "bathtub": ("a0", "a1", "c")}
@@ -111,6 +112,7 @@ class Options:
             )
         if self.maxAge is not None:
             self._set("maxAge", whole_number("maxAge", self.maxAge, 1))
+            number_between("maxAge", self.maxAge, 1, OLDEST)
         if isinstance(self.piFirst, str):
             check_choice("piFirst", self.piFirst, ("estimate",))
         elif self.piFirst is not None:

@@ -20,7 +20,7 @@ _TYPICAL = {
     "LO": {"b0": -3.5, "b1": 0.5, "b2": 1.2},
 }
 _TYPICAL_ADDED = {"a0": -1.0, "a1": 1.2, "c": 0.04}
-_MOST_CELLS, _MOST_BIRTHS = 5_000_000, 5_000_000
+_MOST_CELLS, _MOST_BIRTHS = 5_000_000, 200_000
 # What a study sees of a cohort: which animals are on file, their columns, and their true fates.
 _Observe = Callable[[Cohort], tuple[np.ndarray, pd.DataFrame, pd.DataFrame]]
 
@@ -113,11 +113,11 @@ def _collect(
     rng: np.random.Generator,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Bear animals until `n` are on file."""
-    earliest, size = -population.oldest_age(rng), min(4 * n + 1000, _MOST_CELLS // span)
+    earliest, size = -population.oldest_age(rng), min(4 * n + 4000, _MOST_CELLS // span)
     tables: list[pd.DataFrame] = []
     truths = []
     while (found := sum(map(len, tables))) < n:
-        if len(tables) * size > _MOST_BIRTHS + 1000 * found:
+        if len(tables) * size > _MOST_BIRTHS + 5000 * found:
             raise ValueError(
                 "Hardly any animal reaches the file. Raise pi, or lower the mortality."
             )

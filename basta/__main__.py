@@ -1,0 +1,3 @@
+from basta.cli import main
+
+raise SystemExit(main())

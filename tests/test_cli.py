@@ -1,0 +1,61 @@
+import subprocess
+import sys
+
+import pytest
+
+import basta
+from basta.cli import main
+
+
+@pytest.fixture
+def file(tmp_path):
+    path = tmp_path / "my birds.csv"
+    basta.simulate(120, 2001, 2008, ringedShare=0.3, seed=1).to_csv(path, sep=";", index=False)
+    return path
+
+
+def test_fit_prints_the_summary_and_fills_the_folder(file, tmp_path, capsys):
+    folder = tmp_path / "results"
+    assert main(["fit", str(file), "--model", "WE", "--seed", "3", "--output", str(folder)]) == 0
+    expected = basta.basta(file, model="WE", seed=3)
+    assert str(expected) in capsys.readouterr().out
+    assert basta.load(folder / "fit.basta").params.equals(expected.params)
+    assert {"summary.txt", "coefficients.csv", "demorates.png"} <= {
+        p.name for p in folder.iterdir()
+    }
+
+
+def test_an_unconverged_fit_warns_and_exits_with_one(file, capsys):
+    assert main(["fit", str(file), "--niter", "5e1", "--seed", "1"]) == 1
+    assert capsys.readouterr().err.startswith("ConvergenceWarning: ")
+
+
+def test_check_reports_mends_and_never_overwrites(file, tmp_path, capsys):
+    assert main(["check", str(file)]) == 0
+    table = basta.read_data(file)
+    row = table.index[table.birth > 0][0]
+    table.loc[row, str(table.birth[row])] = 1
+    table.to_csv(file, index=False)
+    assert main(["check", str(file)]) == 1
+    mend = ["check", str(file), "--autofix", *"0000010", "--output"]
+    assert main([*mend, str(tmp_path / "mended.csv")]) == 0
+    assert basta.DataCheck(tmp_path / "mended.csv").ok
+    assert main([*mend, str(file)]) == 2
+    assert "exists" in capsys.readouterr().err
+
+
+def test_errors_are_one_message_without_a_traceback(file, capsys):
+    assert main(["fit", "nowhere.csv"]) == 2
+    assert main(["fit", str(file), "--shape", "bath"]) == 2
+    with pytest.raises(SystemExit):
+        main(["fit", str(file), "--ncups", "2"])
+    errors = capsys.readouterr().err
+    assert "nowhere.csv" in errors and "'bathtub'?" in errors and "'--ncpus'?" in errors
+
+
+def test_the_module_runs_anywhere(tmp_path):
+    command = [sys.executable, "-m", "basta", "check", "--example", "census"]
+    assert (
+        "900"
+        in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    )
