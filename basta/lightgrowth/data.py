@@ -435,4 +435,11 @@ def _away_from_the_ends(study: Study, options: Options) -> Study:
                 f"{'; '.join(changes)}. If 0 stands for no reading, write NA."
             )
         )
+    elif options.trusts_readings and dark.any():
+        warn(
+            LightReadingWarning(
+                f"The light is exactly 0 for {dark.sum():,} of the saplings, and was taken as "
+                "total darkness. If 0 stands for no reading, write NA."
+            )
+        )
     return study

@@ -19,7 +19,7 @@ _SAPLINGS_A_PARAMETER = 3
 
 
 class LightReadingWarning(DataWarning):
-    """Light readings were taken as percentages, or moved in from exactly 0 or 1."""
+    """Light readings were taken as percentages, or some are exactly 0 or 1."""
 
 
 class LeftOutWarning(DataWarning):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from scipy.special import logit, ndtri
 
 from basta.lightgrowth import predict
 from basta.lightgrowth.likelihood import DELTA, R
@@ -33,8 +34,8 @@ def _title(result: "LightGrowthResult", name: str, size: float) -> str:
     return ", ".join(parts + ([f"{columns['size']} {size:.3g}"] if "size" in columns else []))
 
 
-def _dots(count: int) -> dict[str, Any]:
-    return {"s": 14 if count < 300 else 7, "alpha": 0.6 if count < 1000 else 0.3, "lw": 0.6}
+def _dots(count: int, **look: Any) -> dict[str, Any]:
+    return {"s": 14 if count < 400 else 7, "alpha": 0.6 if count < 1000 else 0.3, **look}
 
 
 def growth(result: "LightGrowthResult", size: float | None, col: Any) -> Figure:
@@ -56,12 +57,12 @@ def growth(result: "LightGrowthResult", size: float | None, col: Any) -> Figure:
         own = study.species[study.sapling] == k
         curve = _draw_curve(panel, curves[curves["species"] == name], style)
         entries.setdefault("Mean, 95% band", curve)
-        kinds = ("Light predicted", ~read, "none", "0.55"), ("Light read", read, "0.2", "none")
+        kinds = ("Light predicted", ~read, "none", "0.4"), ("Light read", read, "0.2", "none")
         for text, chosen, face, edge in kinds:
             if (rows := own & chosen[study.sapling]).any():
-                points = light[study.sapling[rows]], (study.growth / scale)[rows]
-                look = _dots(own.sum()) | {"facecolors": face, "edgecolors": edge}
-                entries.setdefault(text, panel.scatter(*points, **look))
+                x, y = light[study.sapling[rows]], (study.growth / scale)[rows]
+                look = _dots(own.sum(), facecolors=face, edgecolors=edge, lw=0.6)
+                entries.setdefault(text, panel.scatter(x, y, **look))
         adjusted = " (adjusted)" if (scale[own] != 1).any() else ""
         label(panel, title=_title(result, name, at), x=_LIGHT, y=study.columns["growth"] + adjusted)
     legend(figure, list(entries.values()), entries)
@@ -70,14 +71,12 @@ def growth(result: "LightGrowthResult", size: float | None, col: Any) -> Figure:
 
 def calibration(result: "LightGrowthResult", col: Any) -> Figure:
     """Readings against expected light, and whether they scatter as the submodel says."""
-    from scipy.special import logit, ndtri
-
     study = result._study
     if not study.designs:
         raise ValueError("This fit has no light submodel to plot. Fit again with light_formula=.")
     colour = styles(1, col)[0]["color"]
     figure, (left, right) = new_figure(2, size=(3.9, 3.7))
-    dots = _dots(len(study.readings)) | {"color": colour, "lw": 0}
+    dots = _dots(len(study.readings), color=colour, lw=0)
     left.scatter(result._expected_readings, study.readings, **dots)
     left.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
     title = f"R² = {result._light_r_squared:.2f}, {len(study.readings):,} readings"

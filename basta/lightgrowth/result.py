@@ -17,6 +17,7 @@ from basta.lightgrowth.model import Model
 from basta.lightgrowth.options import Options
 from basta.lightgrowth.parameters import Layout
 from basta.lightgrowth.peak import maximise
+from basta.lightgrowth.predict import Trees
 from basta.mcmc.settings import true_or_false, whole_number
 from basta.result import BastaResult
 from basta.result.estimates import LIMITS, check_probability, spread_evenly
@@ -255,7 +256,7 @@ class LightGrowthResult(BastaResult):
             return pd.Series(float(size or 1), index=self.species.index)
         return sizes
 
-    def _own_trees(self, use_readings: bool) -> tuple["predict.Trees", pd.Index, Any]:
+    def _own_trees(self, use_readings: bool) -> tuple[Trees, pd.Index, Any]:
         study = self._study
         light = study.reading if use_readings else np.full(len(study.reading), np.nan)
         lacking = np.isnan(study.covariates).any(axis=1) | (not study.designs)

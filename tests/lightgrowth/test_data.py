@@ -114,7 +114,8 @@ def test_a_sapling_with_a_reading_needs_no_covariates():
 
 def test_readings_of_0_and_1_move_only_where_they_must():
     table = PLAIN.assign(light=np.r_[0, 1, 0.004, np.linspace(0.1, 0.9, 37)], growth=PLAIN.cover)
-    assert read(table)[0].reading[:2].tolist() == [0, 1]
+    with pytest.warns(LightReadingWarning, match="total darkness"):
+        assert read(table)[0].reading[:2].tolist() == [0, 1]
     with pytest.warns(LightReadingWarning, match="0.002 or 0.995: 2 in the light submodel"):
         study, _ = read(table, **WITH_LIGHT)
     assert (study.readings[:2].tolist(), study.reading[0]) == ([0.002, 0.995], 0)
