@@ -26,7 +26,8 @@ _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+([eE][+-]?[0-9]+)?")
 _THOUSANDS_COMMA = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _IDENTIFIER_NAME = re.compile(
     r"(animal|bird|individual|indiv|ind|metal|pit|ear)?"
-    r"(id|ring|band|tag|chip|transponder|name|code|animal|individual)(id|no|nr|num|number|code)?"
+    r"(id|ring|band|tag|chip|transponder|name|code|animal|individual|anill[ao]|bague)"
+    r"(id|no|nr|num|number|nummer|code)?"
 )
 
 

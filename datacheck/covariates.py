@@ -12,6 +12,7 @@ from datacheck.cells import (
     distinct,
     is_blank,
     is_identifier_name,
+    name_rows,
     refuse,
     text_of,
     to_number,
@@ -49,6 +50,15 @@ def as_variable(column: pd.Series, ids: Labels = None) -> Floats | pd.Categorica
         )
     numbers, unreadable = to_numbers(column)
     if column.dtype.kind not in "iuf" and not _is_measurement(column, numbers, unreadable):
+        odd = np.isnan(numbers)
+        if 0 < odd.mean() <= 0.1:
+            warn(
+                CovariateWarning(
+                    f"Column {column.name!r} is read as categories, because it is not a number at "
+                    f"{name_rows(odd, ids, column)}. Correct that, or confirm with "
+                    f"factor({column.name}) in the formula."
+                )
+            )
         return as_factor(column, ids)
     remedy = f"Correct the value or, if these are categories, write factor({column.name})."
     refuse(unreadable | np.isinf(numbers), column, ids, "is mostly numbers, but not", remedy)
@@ -83,7 +93,8 @@ def looks_like_identifier(column: pd.Series) -> bool:
         return not _is_measurement(column, *to_numbers(column))
     if (numbers % 1 > 0).any():
         return False
-    is_serial = len(values) >= 30 and (np.diff(numbers) == 1).all() and numbers[0] in (0, 1)
+    counts_up = len(values) >= 30 and (np.diff(numbers) == 1).all()
+    is_serial = counts_up and (numbers[0] in (0, 1) or numbers[0] > 3000)  # and so not years
     has_fixed_width = numbers.min() >= 1e5 and numbers.max() < 2 * numbers.min()
     return bool(is_serial or has_fixed_width or numbers.min() >= 1e7)
 

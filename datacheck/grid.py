@@ -45,6 +45,8 @@ def find_table(grid: Grid, skip: int | None, header: bool | None) -> pd.DataFram
         header = _is_header(sample[top], kinds)
     names = [" ".join(cell.split()) for cell in sample[top]] if header else []
     body = _without_notes(numbered[top + header :], sample[top] if header else None)
+    if header and len(body) > 1 and _is_units(body[0][1], kinds):
+        _set_aside([body.pop(0)], "as a row of units", "Delete it to silence this.")
     if not body:
         raise DataError(f"The file has a header ({list_briefly(names, 5)}) but no rows below it.")
     if header:
@@ -125,6 +127,15 @@ def _is_header(row: list[str], kinds: dict[int, str]) -> bool:
     if counts_up and (len(numbers) > 3 or is_calendar_year(numbers[0])):
         return True
     return _misfits(row, kinds) > 0
+
+
+def _is_units(row: list[str], kinds: dict[int, str]) -> bool:
+    """Words above numbers, with no number or date among them and no label in front."""
+    cells = [cell.strip() for cell in row]
+    has_label = cells[0] != "" and not cells[0].startswith(("(", "["))
+    has_values = any(_kind(cell) in ("number", "date") for cell in cells)
+    is_dashes = set(cells) <= {"", "-", "–"}
+    return not has_label and not has_values and (is_dashes or _misfits(cells, kinds) > 0)
 
 
 def _without_notes(

@@ -34,16 +34,20 @@ def evident_marks(texts: Iterable[str]) -> set[str]:
 def choose_mark(name: str, texts: list[str], in_file: set[str], sep: str | None) -> str:
     """The decimal mark for those numbers of a column that can be read in two ways."""
     doubtful = [text for text in texts if re.search("[.,]", text) and len(_marks(text)) == 2]
-    if sep is None and doubtful and not any("," in text for text in doubtful):
-        return "."  # a workbook's own numbers, whatever was typed as text beside them
+    has_thousands = any("." in text and "," in text for text in texts)
     in_column = evident_marks(texts)
+    if sep is None and doubtful and not any("," in text for text in doubtful):
+        # A workbook's own numbers have a point, whatever was typed as text beside them.
+        if has_thousands and "," in in_column:
+            _warn_of(name, doubtful[0], ".")
+        return "."
     if not doubtful:
         return min(in_column, default=".")
     if len(in_column) == 1:
         (mark,) = in_column
         # Among 3.25 and 4.5, a 1,234 is as likely a slip of the finger as a thousand.
         grouped = [text for text in doubtful if mark not in text]
-        if grouped and not any("." in text and "," in text for text in texts):
+        if grouped and not has_thousands:
             _warn_of(name, grouped[0], mark)
         return mark
     written = {"." if "." in text else "," for text in doubtful}

@@ -64,6 +64,12 @@ def test_a_typo_does_not_make_a_measurement_a_factor(raw):
         MakeCovMat("body.mass", raw)
 
 
+def test_a_typo_among_a_few_counts_is_doubted():
+    table = pd.DataFrame({"ID": range(20), "eggs": ["2", "3", "4"] * 6 + ["3?", "2"]})
+    with pytest.warns(CovariateWarning, match=r"read as categories.*ID 18 \('3\?'\)"):
+        MakeCovMat("eggs", table)
+
+
 @pytest.mark.parametrize("twin", ["F", "f.", "ｆ"])
 def test_levels_spelt_almost_alike(raw, twin):
     raw.loc[0, "sex"] = twin
@@ -71,9 +77,18 @@ def test_levels_spelt_almost_alike(raw, twin):
         MakeCovMat("sex", raw)
 
 
-def test_an_identifier_is_no_covariate(raw):
-    with pytest.raises(DataError, match="'ring' looks like an identifier"):
-        MakeCovMat(data=raw[["ID", "sex"]].assign(ring=range(80210, 80216)))
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("Ringnummer", range(100, 220, 3)),
+        ("mark", range(5001, 5041)),
+        ("mark", range(802109721, 802110001, 7)),
+        ("mark", [f"DA{n}" for n in range(40)]),
+    ],
+)
+def test_an_identifier_is_no_covariate(name, values):
+    with pytest.raises(DataError, match=f"'{name}' looks like an identifier"):
+        MakeCovMat(data={"ID": range(40), "sex": list("fm") * 20, name: values})
 
 
 @pytest.mark.parametrize(
