@@ -33,7 +33,6 @@ def psis_loo(pointwise: np.ndarray, r_eff: float = 1.0) -> tuple[np.ndarray, np.
     draws. Pareto-smoothed importance sampling (Vehtari, Gelman & Gabry 2017) is not to be
     trusted for an observation whose k exceeds 0.7.
     """
-    from arviz_stats.base import array_stats
     from scipy.special import logsumexp
 
     density = pointwise[0].astype(float)
@@ -42,6 +41,18 @@ def psis_loo(pointwise: np.ndarray, r_eff: float = 1.0) -> tuple[np.ndarray, np.
     varies = np.ptp(pointwise, axis=0) > 1e-9
     if varies.any():
         loglik = np.ascontiguousarray(pointwise[:, varies].T)
-        log_weights, pareto_k[varies] = array_stats.psislw(loglik, r_eff=r_eff)
+        smoothed = [_smoothed_log_weights(row, r_eff) for row in loglik]
+        log_weights, pareto_k[varies] = map(np.array, zip(*smoothed, strict=True))
         density[varies] = logsumexp(log_weights + loglik, axis=1) - logsumexp(log_weights, axis=1)
     return density, pareto_k
+
+
+def _smoothed_log_weights(loglik: np.ndarray, r_eff: float) -> tuple[np.ndarray, float]:
+    from arviz_stats.base import array_stats
+
+    try:
+        with np.errstate(all="ignore"):
+            log_weights, pareto_k = array_stats.psislw(loglik, r_eff=r_eff)
+    except ValueError:  # too few draws, or too few that differ, to fit a tail to
+        return -loglik, np.inf
+    return (log_weights, float(pareto_k)) if np.isfinite(log_weights).all() else (-loglik, np.inf)

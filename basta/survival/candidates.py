@@ -63,6 +63,13 @@ def build(
     """Each model, or why it cannot be built. Each heeds only the parameter names that it has."""
     own = {key: Options(model=m, shape=s).theta_names for key, (m, s) in pairs.items()}
     anywhere = [name for name in THETA if any(name in names for names in own.values())]
+    for argument, value in study.given.items():
+        by_position = pd.api.types.is_list_like(value) and not isinstance(value, Mapping)
+        if argument.startswith("theta") and by_position and len(set(own.values())) > 1:
+            raise ValueError(
+                f"These models have different parameters, so give {argument} as a dict by name, "
+                "such as {'b1': 0.1}."
+            )
     by_group = None
     if theta_by_group is not None:
         listed = [theta_by_group] if isinstance(theta_by_group, str) else theta_by_group
@@ -103,7 +110,7 @@ def fit_all(
     # On threads, a model's chains take up the cores that finished models leave idle.
     within = replace(
         settings,
-        parallel=settings.parallel and (backend.uses_threads or jobs == 1),
+        parallel=settings.parallel and (getattr(backend, "uses_threads", False) or jobs == 1),
         ncpus=max(1, backend.effective_n_jobs(limit) // jobs) if limit else None,
         progress=False,
         interrupted=interrupt,

@@ -194,12 +194,12 @@ class MultiBastaResult(Reportable):
         shown["converged"] = table["converged"].map({True: "yes", False: "NO"})
         sections = [
             description.data_section(self.best._model),
+            Section("Model settings", {n: self.best.settings[n] for n in ("nsim", "seed")}),
             Section("Models, best first", shown, "\n".join(_remarks(table))),
             Section(f"Coefficients of {self._order[0]}", self.best.coefficients.iloc[:, :4]),
         ]
         if self.failures:
             sections.append(Section("Failed", self.failures))
-        sections.insert(1, Section("Seed", str(self.best.settings["seed"])))
         return Report("BaSTA model comparison", sections)
 
     def _pack(self) -> dict[str, Any]:

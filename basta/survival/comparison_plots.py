@@ -9,6 +9,7 @@ import pandas as pd
 from basta.result import figures
 from basta.result.choices import choose
 from basta.result.figures import Figure
+from basta.survival.hazards import MODELS, SHAPES
 from basta.survival.plots import Key, draw_rates
 from basta.survival.result import SurvivalResult
 from basta.survival.views import curves_of, keywords
@@ -31,7 +32,9 @@ def plot_ranking(table: pd.DataFrame, col: Any = None) -> Figure:
     # One hopeless model would squeeze all the contenders against the axis.
     if table[["DICdiff", "LOOdiff"]].to_numpy().max() > 40:
         panel.set_xscale("symlog", linthresh=10, linscale=1.5)
-        low, high = panel.get_xlim()
+        low = np.fmin((table["LOOdiff"] - table["LOOdiff_SE"]).min(), table["DICdiff"].min()) - 1
+        high = 1.4 * table[["DICdiff", "LOOdiff"]].to_numpy().max()
+        panel.set_xlim(low, high)
         ticks = [-100, -10, -5, 0, 5, 10, *(k * 10**p for p in range(1, 7) for k in (3, 10))]
         ticks = [tick for tick in ticks if low <= tick <= high]
         panel.set_xticks(ticks, [str(tick) for tick in ticks])
@@ -54,6 +57,12 @@ def plot_model_curves(
     """A pair of panels for each group, with a line for each model."""
     reject_unknown("plot", options, [*keywords(plot_model_curves), *keywords(curves_of), "type"])
     key = Key.of(choose("runs", runs, list(fits)), col, names_legend)
+    for name in key.styles if col is None else ():  # a colour for each model, a dash for each shape
+        specs = fits[name].modelSpecs
+        key.styles[name] = {
+            "color": figures.COLOURS[MODELS.index(specs["model"]) - 1],
+            "linestyle": ("-", "--", ":")[SHAPES.index(specs["shape"])],
+        }
     labels = next(iter(fits.values()))._model.covariates.labels
     shown = choose("groups", groups, labels)
     figure, panels = figures.new_figure(2 * len(shown), 2 if len(shown) <= 4 else 4, (4.0, 3.0))

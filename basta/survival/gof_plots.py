@@ -22,7 +22,8 @@ def plot_resightings(
     figure, panels = _panels(key, sharex=True)
     for (group, table), panel in zip(tables.items(), panels, strict=True):
         _draw_expected(panel, table[["Predicted", "Lower", "Upper"]], key, group, intervals)
-        panel.plot(table["Observed"], "o", color="black", markersize=3.5, clip_on=xlim is not None)
+        if len(table):  # unclipped, so that counts of zero show whole
+            panel.plot(table["Observed"], "o", color="k", markersize=3.5, clip_on=xlim is not None)
         panel.set_yscale("function", functions=(_signed_root, lambda y: y * np.abs(y)))
         top = max(np.max(table.to_numpy(), initial=0), 1) * 1.08
         panel.set_yticks(_root_ticks(top))

@@ -98,13 +98,14 @@ def plot_fancy(parameters: Samples, curves: Curves, key: Key) -> Figure:
     columns = 1 if len(parameters) <= 3 else 2
     rows = -(-len(parameters) // columns)
     figure = Figure(figsize=(2.9 * columns + 4.8, max(6, 1.5 * rows)), layout="constrained")
-    left, right = figure.add_gridspec(1, 2, width_ratios=[2.9 * columns, 4.8])
-    cells = left.subgridspec(rows, columns)
+    halves = figure.add_gridspec(1, 2, width_ratios=[2.9 * columns, 4.8])
+    cells = halves[0].subgridspec(rows, columns)
     for place, (name, samples) in enumerate(parameters.items()):
         panel = figure.add_subplot(cells[place])
         _draw_densities(panel, samples, key)
         figures.label(panel, x=name, y="Density" if place % columns == 0 else None)
-    draw_rates(*right.subgridspec(2, 1).subplots(), curves, key)
+    rates = halves[1].subgridspec(2, 1)
+    draw_rates(figure.add_subplot(rates[0]), figure.add_subplot(rates[1]), curves, key)
     for panel in figure.axes:
         panel.spines[["top", "right"]].set_visible(False)
     key.add_to(figure)
@@ -115,6 +116,7 @@ def draw_rates(survival: Axes, mortality: Axes, curves: Curves, key: Key) -> Non
     for panel, bands in (survival, curves.survival), (mortality, curves.mortality):
         _draw_bands(panel, bands, key, curves)
         panel.set_xlim(*curves.xlim)
+        panel.spines["left"].set_position(("outward", 5))  # or it would hide a spike at birth
     figures.label(survival, x=age_label(curves.unit), y=survival_label(curves.from_age))
     figures.label(mortality, x=age_label(curves.unit), y="Mortality (hazard rate)")
     survival.set_ylim(0, 1.02)
@@ -145,8 +147,10 @@ def _draw_bands(panel: Axes, bands: Bands, key: Key, curves: Curves) -> None:
 
 
 def _scale_mortality(panel: Axes, curves: Curves) -> None:
-    """Limits set by the lines, since one wide band would flatten them all."""
-    values = np.vstack([band.to_numpy() for band in curves.mortality.values()])
+    """Limits set by the lines, since one wide band or a spike at birth would flatten them all."""
+    low, high = curves.xlim
+    past_spike = -np.inf if curves.log_mortality else low + 0.005 * (high - low)
+    values = np.vstack([band[band.index >= past_spike] for band in curves.mortality.values()])
     values = values[np.isfinite(values).all(axis=1) & (values[:, 0] > 0)]
     if curves.log_mortality:
         panel.set_yscale("log")

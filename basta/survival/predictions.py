@@ -67,7 +67,8 @@ def predict(
     ]
     predicted = pd.concat([tables[k] for k in kind], ignore_index=True)
     repeated = described.iloc[np.repeat(np.arange(len(kind)), len(ages))].reset_index(drop=True)
-    return repeated.join(predicted, lsuffix="_newdata")
+    repeated = repeated.rename(columns={name: f"{name}_newdata" for name in predicted})
+    return pd.concat([repeated, predicted], axis=1)
 
 
 def checked_ages(given: Any) -> np.ndarray:
@@ -109,6 +110,6 @@ def _predict_one(
     }
     columns = {"age": ages}
     for name, values in quantities.items():
-        limits = quantiles(values, [0.5, (1 - prob) / 2, (1 + prob) / 2])
+        limits = quantiles(values, [0.5, round((1 - prob) / 2, 12), round((1 + prob) / 2, 12)])
         columns.update(zip([name, f"{name}_lower", f"{name}_upper"], limits, strict=True))
     return pd.DataFrame(columns)

@@ -259,6 +259,7 @@ class SurvivalResult(BastaResult):
         tables = super()._tables()
         for name in ("PS", "surv", "mort", "lifeTable"):
             tables[name] = pd.concat(self[name], names=["group"])
+        tables["PS"] = tables["PS"].rename_axis(["group", "measure"])
         tables["lifeTable"] = tables["lifeTable"].droplevel(1)
         animals = {"birth": self.birthQuant, "death": self.deathQuant, "age": self.agesQuant}
         columns = [table.add_prefix(f"{name} ") for name, table in animals.items()]

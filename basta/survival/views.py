@@ -80,7 +80,7 @@ def traces(
         )
     table = out._model.table
     if parameters is None:
-        chosen = list(np.flatnonzero(table.kind.isin(_kinds(out, trace_name))))
+        chosen = np.flatnonzero(table.kind.isin(_kinds(out, trace_name))).tolist()
     else:
         chosen = trace_plots.select(fit.names, parameters)
     # A row for each parameter and a column for each group, where that fills the grid.
@@ -148,6 +148,9 @@ def resightings(
     tables = out.resightings(by)
     xlabel = "Occasion" if by == "occasion" else "Intervals since entry (birth or first sighting)"
     shown = {group: tables[group] for group in key.names}
+    if by == "entry" and xlim is None:  # nothing is seen or expected after this
+        last = max(max(t.index[t["Observed"] + t["Upper"] > 0], default=1) for t in shown.values())
+        shown = {group: table.loc[: last + 1] for group, table in shown.items()}
     return gof_plots.plot_resightings(shown, key, xlabel, _limits(xlim), intervals)
 
 
@@ -201,7 +204,7 @@ def curves_of(
         low, high = (start, np.inf) if xlim is None else (max(start, xlim[0]), xlim[1])
         if xlim is None or minSurv is not None:
             high = max(low, min(high, out._last_age(level, start, group)))
-        ages = np.linspace(low, high, 300)
+        ages = low + (high - low) * np.linspace(0, 1, 200) ** 2  # close at first, for infants
         if low < out._min_age < high:  # both sides of the jump
             ages = np.union1d(ages, [out._min_age * (1 - 1e-9), out._min_age])
         schedule = out._schedules[group]

@@ -63,3 +63,9 @@ def test_copies_are_averaged():
 def test_no_life_expectancy_where_many_outlive_the_records():
     table = life_table(np.zeros(4), np.array([0.5, 1.5, 3, 3]), np.array([1, 1, 0, 0], dtype=bool))
     assert table.lx.tolist() == pytest.approx([1, 0.75, 0.5]) and table.ex.isna().all()
+
+
+def test_a_lone_early_death_does_not_end_the_table():
+    entry, exit = np.array([0.0, 2, 2, 2, 2]), np.array([0.5, 2.5, 3.5, 3.5, 4.5])
+    table = life_table(entry, exit, np.ones(5, dtype=bool))
+    assert table.Ages.tolist() == [2, 3, 4] and table.lx.tolist() == pytest.approx([1, 0.75, 0.25])
