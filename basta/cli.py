@@ -94,6 +94,7 @@ def _check(table: Any, output: Path | None, arguments: dict[str, Any]) -> int:
 
     if output and output.exists():
         raise ValueError(f"{output} exists. Give --output a new name, so that no data are lost.")
+    warnings.simplefilter("ignore", basta.DataWarning)  # the report repeats them
     checked = basta.DataCheck(table, silent=True, **arguments)
     print(checked)
     if output:

@@ -1,18 +1,16 @@
 """`basta()`: from a table to a fitted model."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from basta.mcmc import AdaptiveSampler, Chains, OneAtATime, Settings, run_chains
 from basta.mcmc.settings import true_or_false
 from basta.survival.data import ARGUMENTS, prepare
 from basta.survival.doubts import doubts
 from basta.survival.model import Model, build_model
+from basta.survival.result import SurvivalResult
 from datacheck.doubts import warn
 from datacheck.errors import checked_arguments
-
-if TYPE_CHECKING:
-    from basta.survival.result import SurvivalResult
 
 SAMPLER_ARGUMENTS = ("niter", "burnin", "thinning", "nsim", "parallel", "ncpus", "seed", "progress")
 
@@ -72,7 +70,7 @@ def basta(
     progress: bool | None = None,
     lifeTable: bool = True,
     returnAges: bool = True,
-) -> "SurvivalResult":
+) -> SurvivalResult:
     """Estimate age-specific mortality from capture-recapture or census records.
 
     Unknown births and deaths are summed out of the likelihood. Ages are in study intervals for
@@ -151,8 +149,6 @@ def basta(
     >>> out.coefficients.loc["b1.f", "Estimate"]
     """
     given = locals()
-    from basta.survival.result import SurvivalResult
-
     settings = Settings(**{name: given[name] for name in SAMPLER_ARGUMENTS})
     true_or_false("updateJumps", updateJumps)
     if negSenescence is True and model in ("EX", "WE", "LO"):
