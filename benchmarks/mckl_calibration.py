@@ -35,6 +35,7 @@ TRUTH = {
     "L_J": 6.4,
 }
 EFFECTS = {"size": {}, "power": {"mu_beta.treated": 3.6, "S_J.treated": 0.835}}
+EXPERIMENTS = {"size": 100, "power": 50}
 BATCH = 5
 
 
@@ -59,12 +60,13 @@ def series(folder: Path) -> None:
         print(f"root mean square z: {math.sqrt((found['z'] ** 2).mean()):.2f}")
 
 
-def tests(log: Path, experiments: int = 100) -> None:
+def tests(log: Path) -> None:
     model = mckl.StageModel(by_treatment=["mu_beta", "S_J"])
     done = pd.read_csv(log) if log.exists() else pd.DataFrame(columns=["study", "batch"])
-    for batch in range(experiments // BATCH):
+    for batch in range(max(EXPERIMENTS.values()) // BATCH):
         for number, (study, effect) in enumerate(EFFECTS.items()):
-            if ((done["study"] == study) & (done["batch"] == batch)).any():
+            logged = ((done["study"] == study) & (done["batch"] == batch)).any()
+            if logged or batch * BATCH >= EXPERIMENTS[study]:
                 continue
             began = time.process_time()
             found = mckl.power(

@@ -76,9 +76,10 @@ class Likelihood:
         self, replicate: int, theta: np.ndarray, noises: np.ndarray, directions: np.ndarray
     ) -> np.ndarray:
         """The same along a few rows of `directions`, each about an sd long: [draw, direction]."""
-        sides = np.stack([directions, -directions])[:, None] / 2 + noises[:, None]
-        heights = self.densities(replicate, theta, sides.reshape(-1, noises.shape[1]))
-        return np.subtract(*heights.reshape(2, len(noises), -1))
+        points = noises + NUDGE * np.vstack([0 * directions[0], directions])[:, None]
+        heights = self.densities(replicate, theta, points.reshape(-1, noises.shape[1]))
+        here, *nudged = heights.reshape(-1, len(noises))
+        return (nudged - here).T / NUDGE
 
     def bends(self, replicate: int, theta: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """The second derivatives at one vector of noises."""
@@ -99,6 +100,10 @@ class Likelihood:
     def impossible(self, x: np.ndarray) -> np.ndarray:
         """Which counts [row, column] no noises could produce, where the model can tell."""
         return np.zeros(self.experiment.counts.shape, dtype=bool)
+
+    def nearest_corners(self, x: np.ndarray) -> np.ndarray:
+        """For each coordinate, the nearest place where the likelihood's slope jumps, or inf."""
+        return np.full(len(x), math.inf)
 
     def run(self, loop: Any, *arguments: Any) -> Any:
         """Call the kernel `loop(log_density, *arguments)`."""

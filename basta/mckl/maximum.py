@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basta.mckl.profiles import profile_limits, trace_profile
+from basta.mckl.profiles import NORMAL_975, profile_limits, trace_profile
 from basta.mckl.search import Search
 from basta.mckl.space import (
     Space,
@@ -19,14 +19,13 @@ from basta.mckl.space import (
     nearest_fold,
     values_and_slopes,
 )
-from basta.mckl.surface import ROUGHEST, Point, Surface, directions_within
+from basta.mckl.surface import ROUGHEST, STRIDE, Point, Surface, directions_within
 from basta.result.estimates import spread_evenly
 
 # Small problems can afford to climb from several draws, in case there are several summits.
-_MOST_SCOUTS, _SCOUTING_BUDGET = 12, 4000
+_MOST_SCOUTS, _SCOUTING_BUDGET = 12, 3000
 _AS_GOOD = 0.002  # a bound this close in log-likelihood is taken to be the maximum
 _FLATTEST = 0.02  # curvature, where the spread of the draws would suggest 1
-_NORMAL_975 = 1.959963984540054
 
 
 class Summit(NamedTuple):
@@ -51,7 +50,7 @@ def find_summit(surface: Surface, found: Search, origins: list[np.ndarray], refi
     if not (refine and begun.roughness < ROUGHEST):
         return unrefined
     directions = directions_within(found.shape, np.ones(len(x), dtype=bool))
-    scouts = min(_MOST_SCOUTS, _SCOUTING_BUDGET // (len(x) * int(likelihood.sizes.sum())))
+    scouts = min(_MOST_SCOUTS, _SCOUTING_BUDGET // (len(x) * int((likelihood.sizes + 30).sum())))
     starts = [begun, *map(surface.at, spread_evenly(found.chains.pooled, scouts))]
     least_gain = 2e-5 if scouts else 2e-3
     climbed = [surface.climb(start, directions, least_gain) for start in starts]
@@ -63,6 +62,7 @@ def find_summit(surface: Surface, found: Search, origins: list[np.ndarray], refi
         return unrefined
     best = max(smooth, key=lambda point: point.height)
     best = _leave_false_bounds(surface, best._replace(x=fold(space, best.x)), sd, directions)
+    best = _follow_corners(surface, best, found.shape)
     on_bound, height = np.zeros(len(x), dtype=bool), best.height
     for k, bound in enumerate(nearest_fold(space, best.x)):
         if abs(best.x[k] - bound) < sd[k]:
@@ -87,19 +87,48 @@ def _leave_false_bounds(
     return point._replace(x=fold(space, point.x))
 
 
+def _follow_corners(surface: Surface, point: Point, shape: np.ndarray) -> Point:
+    """A climb stalls against a ridge with a sharp crest, so go on along the crest."""
+    corners = surface.likelihood.nearest_corners(point.x)
+    held = np.abs(point.x - corners) < 0.2 * np.sqrt(np.diag(shape))
+    if not held.any():
+        return point
+    crest = surface.at(_shift(point.x, shape, held, corners), point)
+    crest = surface.climb(crest, directions_within(shape, ~held))
+    if crest.height < point.height:
+        return point
+    return crest._replace(x=fold(surface.likelihood.space, crest.x))
+
+
+def _beside_corners(surface: Surface, point: Point, shape: np.ndarray) -> Point:
+    """A point close by, around which second differences straddle no corner."""
+    corners, room = surface.likelihood.nearest_corners(point.x), 2 * STRIDE * np.diag(shape) ** 0.5
+    close = np.abs(point.x - corners) < room
+    if not close.any():
+        return point
+    aside = corners + np.copysign(room, point.x - corners)
+    return surface.at(_shift(point.x, shape, close, aside), point)
+
+
+def _shift(x: np.ndarray, shape: np.ndarray, moved: np.ndarray, to: np.ndarray) -> np.ndarray:
+    """Move the flagged coordinates, and the rest as they are correlated with them."""
+    return x + shape[:, moved] @ np.linalg.solve(shape[np.ix_(moved, moved)], (to - x)[moved])
+
+
 def measure_errors(surface: Surface, summit: Summit) -> Errors:
     """From the curvature at the summit or, if that cannot be trusted, the spread of the draws."""
     space, x, free = surface.likelihood.space, summit.point.x, ~summit.on_bound
     shape, flat = fold_covariance(space, x, summit.shape), np.zeros(len(x), dtype=bool)
     if summit.point.roughness < 1.5 * ROUGHEST and free.any():
-        curved, flat = _invert_curvature(surface, summit.point, shape, free)
+        smooth = _beside_corners(surface, summit.point, shape)
+        curved, flat = _invert_curvature(surface, smooth, shape, free)
         shape = curved + np.diag(np.diag(shape) * summit.on_bound)
     slopes = np.where(flat | summit.on_bound, math.nan, values_and_slopes(space, x)[1])
     intervals = _wald_limits(space, x, np.sqrt(np.diag(shape)))
     intervals[flat] = math.nan
     for k in np.flatnonzero(summit.on_bound & summit.refined):
-        profile = trace_profile(surface, summit.point, shape, k, _NORMAL_975)
-        intervals[k] = profile_limits(space, k, profile, _NORMAL_975)
+        profile = trace_profile(surface, summit.point, shape, k, NORMAL_975)
+        intervals[k] = profile_limits(space, k, profile, NORMAL_975)
     return Errors(shape * np.outer(slopes, slopes), intervals, flat, shape)
 
 
@@ -122,5 +151,5 @@ def _invert_curvature(
 
 def _wald_limits(space: Space, x: np.ndarray, sd: np.ndarray) -> np.ndarray:
     """Symmetric in x, so that they keep within the bounds."""
-    ends = np.clip([x - _NORMAL_975 * sd, x + _NORMAL_975 * sd], space.low, space.high)
+    ends = np.clip([x - NORMAL_975 * sd, x + NORMAL_975 * sd], space.low, space.high)
     return np.sort(natural(space, ends).T, axis=1)

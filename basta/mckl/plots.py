@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from basta.mckl.arguments import check_names
+from basta.mckl.profiles import NORMAL_975
 from basta.mcmc.settings import true_or_false
 from basta.result.estimates import LIMITS
 from basta.result.figures import Figure, label, legend, new_figure, styles
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from basta.mckl.result import McklResult
 
 _MOST_NAMED = 7
-_FALL_95 = 1.920729410347062
 
 
 def trajectories(table: pd.DataFrame, time: str, replicates: Any, log: bool, col: Any) -> Figure:
@@ -81,7 +81,7 @@ def profiles(result: "McklResult", parameters: Any, col: Any) -> Figure:
             roots = np.sign(values - values[heights.argmax()]) * np.sqrt(top - heights)
             panel.plot(grid, top - PchipInterpolator(values, roots)(grid) ** 2, color=colour)
         panel.plot(values, heights, ".", color=colour)
-        panel.axhline(-_FALL_95, color="0.4", linestyle="--", linewidth=0.8)
+        panel.axhline(-(NORMAL_975**2) / 2, color="0.4", linestyle="--", linewidth=0.8)
         panel.axvline(estimate, color="0.4", linestyle=":", linewidth=0.8)
         panel.locator_params(axis="x", nbins=4)
         label(panel, x=name)

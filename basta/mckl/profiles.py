@@ -8,8 +8,9 @@ import numpy as np
 from basta.mckl.space import Space, natural
 from basta.mckl.surface import Point, Surface, directions_within
 
+NORMAL_975 = 1.959963984540054
 _MOST_POINTS = 14  # on each side
-_ROOT_STEP = 0.7  # aimed at, in √(2·fall)
+_ROOT_STEP, _CLOSE = 0.7, 0.1  # in √(2·fall)
 _LEAST_GAIN = 0.003
 
 
@@ -50,7 +51,25 @@ def _walk(
         step *= float(np.clip(_ROOT_STEP / max(reached - root, 1e-9), 0.5, 1.5))
         here, root = found, reached
         points.append(found)
+    if root > z:
+        _close_in(surface, top, points, others, z)
     return points
+
+
+def _close_in(
+    surface: Surface, top: Point, points: list[Point], others: np.ndarray, z: float
+) -> None:
+    """Add points between the last two, until one is close to the limit."""
+    path = [top, *points]
+    for _ in range(5):
+        roots = np.sqrt(2 * np.maximum([top.height - point.height for point in path], 0))
+        if np.abs(roots - z).min() < _CLOSE:
+            break
+        outer = int(np.argmax(roots > z))
+        share = np.clip((z - roots[outer - 1]) / (roots[outer] - roots[outer - 1]), 0.1, 0.9)
+        guess = path[outer - 1].x + share * (path[outer].x - path[outer - 1].x)
+        path.insert(outer, surface.climb(surface.at(guess, path[outer]), others, _LEAST_GAIN))
+    points[:] = path[1:]
 
 
 def profile_limits(space: Space, k: int, profile: Profile, z: float) -> np.ndarray:

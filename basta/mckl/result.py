@@ -12,7 +12,7 @@ from basta.mckl.data import Experiment
 from basta.mckl.doubts import LEAST_EFFECTIVE, DegenerateWeightsWarning, about_weights
 from basta.mckl.likelihood import Likelihood
 from basta.mckl.model import Model
-from basta.mckl.profiles import Profile, profile_limits, trace_profile
+from basta.mckl.profiles import NORMAL_975, Profile, profile_limits, trace_profile
 from basta.mckl.samplers import final_likelihood
 from basta.mckl.series import Gompertz, LocalLevel
 from basta.mckl.space import coordinates, natural
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
 
 # A saved file names a key of this table, and so can run no other code.
 BUILT_IN = {model.__name__: model for model in (StageModel, Gompertz, LocalLevel)}
-_PLOTTED_ROOT = 2.2  # profiles reach a little beyond their 95% limits
 
 
 class McklResult(BastaResult):
@@ -102,7 +101,7 @@ class McklResult(BastaResult):
     def profile(self, parameter: str) -> pd.DataFrame:
         """The best `logLik` at a range of values of one coefficient, with all the others there."""
         k = self._names.index(check_choice("parameter", parameter, self._names))
-        found = self._profile(k, _PLOTTED_ROOT)
+        found = self._profile(k, NORMAL_975)
         table = pd.DataFrame(natural(self._likelihood.space, found.points), columns=self._names)
         table.insert(0, "logLik", self.logLik - found.falls, allow_duplicates=True)
         return table.sort_values(parameter, ignore_index=True)
@@ -119,7 +118,7 @@ class McklResult(BastaResult):
 
         z, space = float(ndtri(0.5 + check_probability("level", level) / 2)), self._likelihood.space
         limits = {
-            self._names[k]: profile_limits(space, k, self._profile(k, max(z, _PLOTTED_ROOT)), z)
+            self._names[k]: profile_limits(space, k, self._profile(k, z), z)
             for k in select(self._names, parameters)
         }
         return pd.DataFrame.from_dict(limits, orient="index", columns=["Lower", "Upper"])
@@ -162,6 +161,7 @@ class McklResult(BastaResult):
                     "limits in coefficients, which come from the chains."
                 )
             )
+        z = round(z, 9) + 1e-9
         if (k, z) not in self._profiles:
             self._profiles[k, z] = trace_profile(self._surface, top, self._state["shape"], k, z)
         found, name = self._profiles[k, z], self._names[k]

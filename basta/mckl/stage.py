@@ -166,6 +166,12 @@ class StageLikelihood(Likelihood):
         expected = [self.trajectories(r, own, quiet)[0] for r, own in enumerate(self.theta(x))]
         return (self.experiment.counts > 0) & (np.concatenate(expected) == 0)
 
+    def nearest_corners(self, x: np.ndarray) -> np.ndarray:
+        """A stage's durations change their support where its L is a whole number."""
+        lengths = np.array([each.name in ("L_E", "L_J") for each in self.parameters])
+        whole = np.maximum(np.round(values_and_slopes(self.space, x)[0]), 3)
+        return np.where(lengths, coordinates(self.space, whole), math.inf)
+
     def probe(self, x: np.ndarray) -> None:
         wrong = np.argwhere(self.impossible(x))
         if len(wrong):

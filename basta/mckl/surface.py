@@ -16,8 +16,8 @@ from basta.mckl.proposal import Proposal, count_tight
 from basta.mckl.space import fold
 
 ROUGHEST = 0.15  # beyond this `Point.roughness`, slopes are mostly Monte Carlo error
-_PAIRS = 100
-_NUDGE, _STRIDE, _LONGEST_STEP = 0.004, 0.25, 2.0  # in standard errors
+_PAIRS = 50
+_NUDGE, STRIDE, _LONGEST_STEP = 0.004, 0.05, 2.0  # in standard errors
 _MOST_STEPS = 40
 
 
@@ -106,8 +106,8 @@ class Surface:
         """Minus the second derivatives along the rows of `directions`."""
 
         def fall(direction: np.ndarray) -> float:
-            sides = (self.at(point.x + s * direction, point).height for s in (_STRIDE, -_STRIDE))
-            return (2 * point.height - sum(sides)) / _STRIDE**2
+            sides = (self.at(point.x + s * direction, point).height for s in (STRIDE, -STRIDE))
+            return (2 * point.height - sum(sides)) / STRIDE**2
 
         own = [fall(direction) for direction in directions]
         matrix = np.diag(own)

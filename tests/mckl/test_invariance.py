@@ -1,0 +1,130 @@
+"""With no data, every move must turn exact draws from the prior into draws from the prior."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import truncnorm
+
+from basta import mckl
+from basta.mckl import blocks, paper
+from basta.mckl.data import read_experiment
+from basta.mckl.hamiltonian import HamiltonianSampler
+from basta.mckl.space import coordinates, zoom
+from basta.mckl.stage import bind, from_lanes
+from basta.mckl.transport import TransportSampler
+from basta.mckl.tuning import State
+from tests.mckl.conftest import TRUTH
+from tests.mckl.own_models import Tanks
+
+SPREADS = {"mu_beta": 3.0, "sigma_beta": 1.0, "L_E": 2.0, "L_J": 3.0}
+STAGE = mckl.StageModel(
+    priors={name: mckl.Normal(mean, SPREADS.get(name, 0.15)) for name, mean in TRUTH.items()}
+)
+TANKS = Tanks(priors={"level": mckl.Normal(0, 0.5), "variance": mckl.Normal(0.3, 0.3)})
+DRAWS, LIMIT = 500, 4  # a shift of more than LIMIT standard errors fails
+
+
+def with_and_without_data(model, truth, days):
+    data = read_experiment(model, model.simulate(truth, replicates=2, days=days, seed=1))
+    return bind(model, data), bind(model, replace(data, counts=data.counts * np.nan))
+
+
+@pytest.fixture(scope="module")
+def stage():
+    return with_and_without_data(STAGE, TRUTH, 2)
+
+
+def from_prior(likelihood, rng):
+    columns = []
+    for each in likelihood.parameters:
+        mean, sd = each.prior.mean, each.prior.sd
+        ends = (each.lower - mean) / sd, (each.upper - mean) / sd
+        columns.append(truncnorm.rvs(*ends, mean, sd, DRAWS, random_state=rng))
+    return coordinates(likelihood.space, np.column_stack(columns))
+
+
+def largest_shift(likelihood, move, points=None):
+    """Over the means and mean squares of coordinates and noises, in paired standard errors."""
+    rng, changes = np.random.default_rng(1), []
+    for x in from_prior(likelihood, rng) if points is None else points:
+        noises = rng.standard_normal((2, likelihood.sizes[0]))
+        before, after = ((x, noises), move(x.copy(), noises.copy(), rng))
+        old, new = (
+            np.concatenate([a, a * a, z.mean(0), (z * z).mean(0)]) for a, z in (before, after)
+        )
+        changes.append(new - old)
+    changes = np.array(changes)
+    changes = changes[:, changes.std(axis=0) > 1e-9]
+    assert changes.size, "nothing moved"
+    return np.abs(changes.mean(axis=0) / changes.std(axis=0) * DRAWS**0.5).max()
+
+
+def check(shift):
+    assert shift(1.0) < LIMIT
+    assert shift(0.0) > LIMIT, "the test cannot tell that the Jacobian is missing"
+
+
+@pytest.mark.parametrize("listed", paper.MOVES, ids=lambda listed: "+".join(listed[0]))
+def test_the_papers_moves_of_parameters(stage, listed):
+    blank = stage[1]
+    moves = blocks.Moves(*(part.repeat(25, axis=0) for part in paper.list_moves(blank, [listed])))
+    steps = np.full(25, 0.05 if blocks.REFLECTED in listed[0].values() else 0.4)
+
+    def shift(jacobian):
+        def move(x, noises, rng):
+            now, then = paper.populate(blank, x, noises), paper.populate(blank, x, noises)
+            space = blank.space._replace(jacobian=jacobian)
+            blocks.move_parameters(now, then, space, moves, x, blank.values(x), steps, False, rng)
+            return x, from_lanes(now.noises, 2)
+
+        return largest_shift(blank, move)
+
+    check(shift)
+
+
+def test_the_papers_moves_of_noises(stage):
+    blank = stage[1]
+    spans, steps = (np.concatenate([part] * 10) for part in paper.list_spans(blank))
+
+    def shift(jacobian):
+        def move(x, noises, rng):
+            now = paper.populate(blank, x, noises)
+            blocks.move_noises(now, spans, steps, jacobian, False, rng)
+            return x, from_lanes(now.noises, 2)
+
+        return largest_shift(blank, move)
+
+    check(shift)
+
+
+@pytest.mark.parametrize("zoomed", [False, True])
+@pytest.mark.parametrize("kind", [HamiltonianSampler, TransportSampler])
+def test_the_default_samplers(stage, kind, zoomed):
+    """Their maps of the noises are fitted to data, which are then taken away.
+
+    A zoomed prior has no Jacobian of its own, so there only that of the map is at stake.
+    """
+    truth = TRUTH if kind is HamiltonianSampler else {"level": 0, "variance": 0.3}
+    seen, blank = stage if kind is HamiltonianSampler else with_and_without_data(TANKS, truth, 2)
+    anchor = coordinates(seen.space, np.array(list(truth.values()), dtype=float))
+    sd = from_prior(blank, np.random.default_rng(2)).std(axis=0)
+    sd *= 0.5 if kind is HamiltonianSampler else 2
+    steps = 6 if kind is HamiltonianSampler else 40
+    space = zoom(seen.space, anchor, np.diag(sd**2)) if zoomed else seen.space
+    points = np.random.default_rng(3).normal(anchor, sd, (DRAWS, len(sd))) if zoomed else None
+
+    def shift(jacobian):
+        sampler = kind(seen, space._replace(jacobian=jacobian), anchor, np.diag(sd**2))
+        sampler.likelihood, sampler.tuning = blank, False
+        sampler._prepare(sampler.fits)
+
+        def move(x, noises, rng):
+            state = sampler.advance(
+                State(x, noises, sampler.steps), rng, np.zeros(steps, bool)
+            ).state
+            return state.x, state.noises
+
+        return largest_shift(blank, move, points)
+
+    check(shift)

@@ -1,0 +1,74 @@
+import io
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from basta import mckl
+from basta.result import BastaResult, load
+from tests.mckl import kalman
+from tests.mckl.conftest import TRUTH, quick_fit
+from tests.mckl.own_models import Tanks
+
+
+def test_a_saved_fit_works_as_before(stage_fit, tmp_path):
+    stage_fit.save(tmp_path / "fit.basta")
+    loaded = load(tmp_path / "fit.basta")
+    assert isinstance(loaded, BastaResult) and str(loaded) == str(stage_fit)
+    for name in "coefficients", "search", "replicates", "trajectories", "convergence":
+        pd.testing.assert_frame_equal(loaded[name], stage_fit[name])
+    assert loaded.loglik(loaded.coefficients["Estimate"]) == pytest.approx(loaded.logLik, abs=1e-3)
+    assert "trajectories.csv" in [path.name for path in loaded.to_csv(tmp_path)]
+
+
+def test_a_saved_fit_of_a_users_model_can_be_tested_but_holds_no_code(tank_fits, tmp_path):
+    null, alternative = tank_fits
+    null.save(tmp_path / "fit.basta")
+    loaded, estimate = load(tmp_path / "fit.basta"), null.coefficients["Estimate"]
+    assert mckl.lrt(loaded, alternative).p == mckl.lrt(null, alternative).p
+    with pytest.raises(ValueError, match="holds no code"):
+        loaded.loglik(estimate)
+    assert pickle.loads(pickle.dumps(null)).loglik(estimate) == pytest.approx(null.logLik)
+
+
+def test_the_first_saved_format_still_opens():
+    out = load(Path(__file__).parents[1] / "fixtures" / "format1" / "mckl.basta")
+    estimate, values = out.coefficients["Estimate"], out.trajectories["observed"]
+    assert kalman.local_level(values, **estimate) == pytest.approx(out.logLik, abs=0.02)
+    assert out.loglik(estimate) == pytest.approx(out.logLik, abs=0.02)
+    assert "LocalLevel" in str(out)
+    figure = out.plot("profiles")
+    assert [panel.get_xlabel() for panel in figure.axes] == ["sigma2", "tau2"]
+    assert figure.axes[0].lines[0].get_ydata().max() == pytest.approx(0, abs=0.01)
+
+
+def test_a_seed_fixes_the_result_in_parallel_or_not(tanks):
+    one, two = (quick_fit(Tanks(), tanks, refine=False, parallel=flag) for flag in (True, False))
+    assert one.coefficients.equals(two.coefficients) and one.logLik == two.logLik
+
+
+def test_bands_hold_the_true_trajectories(stage_fit):
+    model, rng, days, truths = mckl.StageModel(), np.random.default_rng(1), np.arange(1, 21), []
+    for _ in range(8):  # the simulator's own stream: noises, then counts
+        truths.append(
+            model._expected(np.array([*TRUTH.values()]), rng.normal(size=(1, 61)), days)[0]
+        )
+        rng.poisson(truths[-1])
+    true = np.delete(np.concatenate(truths), [19, 45], axis=0).ravel()
+    bands = stage_fit.trajectories
+    # The bands leave out the uncertainty of the estimates, so they fall somewhat short of 95%.
+    assert ((bands["Lower95%CI"] <= true) & (true <= bands["Upper95%CI"])).mean() > 0.75
+
+
+def test_plots(stage_fit, tank_fits):
+    figure = stage_fit.plot(replicates=[1, 5], log=True)
+    assert [panel.get_title() for panel in figure.axes] == ["dry"] * 3 + ["wet"] * 3
+    shown = stage_fit.trajectories.query("replicate == '5' and column == 'adults'")
+    np.testing.assert_array_equal(figure.axes[5].lines[1].get_ydata(), shown["observed"])
+    figure.savefig(io.BytesIO())
+    with pytest.raises(ValueError, match="replicates names '99'"):
+        stage_fit.plot(replicates=99)
+    with pytest.raises(ValueError, match="no method trajectory"):
+        tank_fits[0].plot()
