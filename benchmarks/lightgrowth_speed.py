@@ -1,8 +1,11 @@
 """Time to convergence, cost against the number of saplings, and the memory that prediction takes.
 
-python benchmarks/lightgrowth_speed.py
+python benchmarks/lightgrowth_speed.py [--saplings 1000 2000]
+
+The peak memory is read from /proc, so that part needs Linux.
 """
 
+import argparse
 import subprocess
 import sys
 import tempfile
@@ -38,11 +41,11 @@ def predict_inventory(saved: str) -> None:
     print(f"Predicting 100,000 trees: {seconds:.1f} CPU s; the process peaked at {peak:.0f} MB")
 
 
-def main() -> None:
+def main(sizes: list[int]) -> None:
     warnings.simplefilter("ignore")
     timed_fit(90, niter=10, nsim=1)  # compiles the kernels, or loads them
     print("Fits to convergence: 3 species in 30 stands, no sapling with a reading")
-    for saplings in 500, 2000, 4000:
+    for saplings in sizes:
         out, seconds = timed_fit(saplings)
         print(
             f"{saplings:>5,} saplings: {seconds:4.1f} CPU s, {1e3 * seconds / saplings:4.1f} ms a "
@@ -51,8 +54,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         out.save(saved := Path(folder) / "fit.basta")
         sys.stdout.flush()
-        subprocess.run([sys.executable, __file__, saved], check=True)
+        subprocess.run([sys.executable, __file__, "--predict", saved], check=True)
 
 
 if __name__ == "__main__":
-    predict_inventory(sys.argv[1]) if len(sys.argv) > 1 else main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--saplings", type=int, nargs="+", default=[1000, 2000])
+    parser.add_argument("--predict", help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    if given.predict:
+        predict_inventory(given.predict)
+    else:
+        main(given.saplings)
