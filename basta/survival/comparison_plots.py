@@ -18,7 +18,7 @@ from datacheck.errors import reject_unknown
 
 def plot_ranking(table: pd.DataFrame, col: Any = None) -> Figure:
     """`table` is `DICs`, less the models that failed."""
-    figure, (panel,) = figures.new_figure(size=(5.6, 1.3 + 0.36 * len(table)))
+    figure, (panel,) = figures.new_figure(size=(6.2, 1.6 + 0.36 * len(table)))
     first, second = (style["color"] for style in figures.styles(2, col))
     rows = np.arange(len(table))
     panel.axvline(0, color="0.75", linewidth=0.8, zorder=0)
@@ -41,7 +41,7 @@ def plot_ranking(table: pd.DataFrame, col: Any = None) -> Figure:
         figures.label(panel, x="Difference from the best model (logarithmic beyond 10)")
     else:
         figures.label(panel, x="Difference from the best model")
-    figures.legend(figure, [dic, loo], ["DIC", "LOOIC ± 1 SE"])
+    figures.legend(figure, [dic, loo], ["DIC", "LOOIC ± 1 SE"], loc="outside upper right", ncols=2)
     return figure
 
 
@@ -57,11 +57,12 @@ def plot_model_curves(
     """A pair of panels for each group, with a line for each model."""
     reject_unknown("plot", options, [*keywords(plot_model_curves), *keywords(curves_of), "type"])
     key = Key.of(choose("runs", runs, list(fits)), col, names_legend)
+    shapes = sorted({fits[name].modelSpecs["shape"] for name in key.names}, key=SHAPES.index)
     for name in key.styles if col is None else ():  # a colour for each model, a dash for each shape
         specs = fits[name].modelSpecs
         key.styles[name] = {
             "color": figures.COLOURS[MODELS.index(specs["model"]) - 1],
-            "linestyle": ("-", "--", ":")[SHAPES.index(specs["shape"])],
+            "linestyle": ("-", "--", ":")[shapes.index(specs["shape"])],
         }
     labels = next(iter(fits.values()))._model.covariates.labels
     shown = choose("groups", groups, labels)

@@ -36,7 +36,7 @@ class SurvivalResult(BastaResult):
     ageing_rate            by group: the slope of log hazard, by age
     PS                     by group: life expectancy and inequality of lifespans
     lifeTable              by group: the records' own life table
-    birthQuant, deathQuant, agesQuant, ageFirst, ageLast     a row for each animal
+    birthQuant, deathQuant, agesQuant, ageFirst, ageLast, estAges   a row for each animal
     KullbackLeibler        how far apart the groups' parameters lie
     loo                    leave-one-out cross-validation
     theta, runs, jumps, jumpPriors, names, cuts              as in R
@@ -50,7 +50,8 @@ class SurvivalResult(BastaResult):
     _fields = (
         *("names", "theta", "runs", "jumps", "jumpPriors", "KullbackLeibler", "loo", "PS"),
         *("x", "cuts", "surv", "mort", "dens", "survQuant", "mortQuant", "ageing_rate"),
-        *("birthQuant", "deathQuant", "agesQuant", "ageFirst", "ageLast", "lifeTable", "changes"),
+        *("birthQuant", "deathQuant", "agesQuant", "ageFirst", "ageLast", "estAges"),
+        *("lifeTable", "changes"),
     )
 
     def __init__(self, model: CaptureModel | CensusModel, chains: Chains) -> None:

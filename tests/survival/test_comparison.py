@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from basta import ConvergenceWarning, FitWarning, basta, coef, load, plot, simulate
+from basta import ConvergenceWarning, FitWarning, basta, coef, load, multibasta, plot, simulate
 from basta.survival import candidates
-from basta.survival.comparison import multibasta
 from tests.result.conftest import AWKWARD
 
 QUICK = {"niter": 60, "nsim": 2, "updateJumps": False, "seed": 1}

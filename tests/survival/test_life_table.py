@@ -25,8 +25,9 @@ def test_life_expectancy_is_the_mean_age_at_death(ages, n, ax):
 
 
 def test_classes_of_several_widths():
-    table = MakeLifeTable(pd.Series([0.5, 3, 7, 12]), n=[1, 4, 5])
-    assert table.StartAge.tolist() == [0, 1, 5, 10] and table.dx.tolist() == [1, 1, 1, 1]
+    table = MakeLifeTable(pd.Series([0.5, 3, 7, 12, 4.2]), ax=[0.2, 0.5], n=[1, 4, 5])
+    assert table.StartAge.tolist() == [0, 1, 5, 10] and table.dx.tolist() == [1, 2, 1, 1]
+    assert table.ex.tolist() == pytest.approx([5.24, 5.5, 5, 2.5])  # as in R's BaSTA 1.9.5
 
 
 @pytest.mark.parametrize("ages", [[], [1, np.nan], [1, -2], ["old"], [[1, 2], [3, 4]], [1e12]])
