@@ -5,13 +5,11 @@ The normal distribution is fitted, and drawn from, in the coordinates u of `prop
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from basta.mckl.annealing import anneal
-from basta.mckl.doubts import LEAST_EFFECTIVE
 from basta.mckl.laplace import NoiseFit, fit_noises
 from basta.mckl.likelihood import Likelihood
 from basta.mckl.proposal import Proposal, propose
@@ -21,8 +19,7 @@ FITTED_DRAWS, WEIGHTED_DRAWS = 2000, 10_000
 _BATCHES = 20
 _WALKERS, _WARM_UP = 200, 6
 _WIDENING = 1.05
-_ANNEALING = (400, LEAST_EFFECTIVE), (2000, 0.2)  # take these steps, if the share is below this
-_ANNEALED_TIGHT = 3  # more would squeeze far parts of the posterior out of reach
+_PLAIN_SHARE = 0.1  # with a smaller effective share, anneal
 
 
 class Estimate(NamedTuple):
@@ -71,16 +68,12 @@ def estimate_likelihood(
         logs = _log_weights(proposal, samples[r], draws, rng)
         if logs.max() == -math.inf:
             return Estimate(-math.inf, math.nan, effective, annealed, samples)
-        for steps, enough in _ANNEALING:
-            if _effective_share(logs) < enough:
-                few = replace(proposal, tight=min(proposal.tight, _ANNEALED_TIGHT))
-                noises, own = anneal(few, steps, rng)
-                if own.max() > -math.inf:
-                    logs, annealed[r] = own[None], True
-                    chances = np.exp(own - np.logaddexp.reduce(own))
-                    samples[r] = rng.choice(noises, FITTED_DRAWS, p=chances / chances.sum())
-            if not annealed[r]:
-                break
+        if _effective_share(logs) < _PLAIN_SHARE:
+            noises, own = anneal(proposal, rng)
+            if own.max() > -math.inf:
+                logs, annealed[r] = own[None], True
+                chances = np.exp(own - own.max())
+                samples[r] = rng.choice(noises, FITTED_DRAWS, p=chances / chances.sum())
         groups = np.exp(logs - logs.max()).mean(axis=0)  # mirrored pairs are independent
         total += logs.max() + math.log(groups.mean()) + fits[r].log_sd.sum()
         variance += groups.var(ddof=1) / groups.mean() ** 2 / len(groups)

@@ -26,6 +26,8 @@ _MOST_NOISES = 1200
 class Likelihood:
     """`index[replicate, parameter]` is the place in the coefficients, followed by `constants`."""
 
+    has_gradient = False  # so slopes are dear
+
     def __init__(self, model: Model, experiment: Experiment) -> None:
         self.model, self.experiment = model, experiment
         self.replicates = range(len(experiment.replicates))

@@ -45,7 +45,7 @@ def trajectories(table: pd.DataFrame, time: str, replicates: Any, log: bool, col
         panel.fill_between(rows["time"], *rows[LIMITS].to_numpy().T, color=colour, alpha=0.2, lw=0)
         panel.plot(rows["time"], rows["Median"], color=colour, linewidth=1.1)
         panel.plot(rows["time"], rows["observed"], ".", color=colour, markersize=4)
-        label(panel, title=level if len(levels) > 1 else None, y=column)
+        label(panel, title=f"Treatment: {level}" if len(levels) > 1 else None, y=column)
     for panel in axes:
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
         if true_or_false("log", log):

@@ -29,7 +29,7 @@ class Proposal:
     centre: np.ndarray
     spokes: np.ndarray  # [direction, noise], each one sd long
     tight: int  # how many of the first spokes are sheared
-    careful: bool = True  # check the Newton step with a second slope
+    careful: bool  # check the Newton step with a second slope
 
     def weigh(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The noises for each row of u, and their log weights less log |det spokes|."""
@@ -91,4 +91,6 @@ def count_tight(fit: NoiseFit) -> int:
 
 def propose(likelihood: Likelihood, replicate: int, theta: np.ndarray, fit: NoiseFit) -> Proposal:
     spokes = np.exp(fit.log_sd)[:, None] * fit.axes
-    return Proposal(likelihood, replicate, theta, fit.centre, spokes, count_tight(fit))
+    return Proposal(
+        likelihood, replicate, theta, fit.centre, spokes, count_tight(fit), likelihood.has_gradient
+    )

@@ -121,6 +121,7 @@ class StageLikelihood(Likelihood):
     """`abreast` holds eight replicates to a group; `alone` holds each in all eight lanes."""
 
     model: StageModel
+    has_gradient = True
 
     def __init__(self, model: StageModel, experiment: Experiment) -> None:
         from scipy.special import gammaln, xlogy

@@ -17,7 +17,7 @@ from basta.mckl.tuning import JointSampler, State
 from basta.mcmc.sampler import Block
 
 _ACCEPTANCE = 0.3
-_MOST_STRETCH = 1.5
+_MOST_STRETCH, _PINNED_LOG_SD = 1.5, -0.3
 
 
 class Carrier(NamedTuple):
@@ -55,7 +55,7 @@ class TransportSampler(JointSampler):
         likelihood, data = self.likelihood, self.likelihood.experiment
         layout = data.first_row, data.days, data.counts, likelihood.index, likelihood.sizes
         stacked = map(stack, zip(*fits, strict=True))
-        self.carrier = Carrier(*layout, self.anchor, 4 * self.jumps, *stacked)
+        self.carrier = Carrier(*layout, self.anchor, 8 * self.jumps, *stacked)
 
     def advance(self, state: State, rng: np.random.Generator, keep: np.ndarray) -> Block:
         x, noises, stale = state.x.copy(), state.noises.copy(), state.round != self.round
@@ -75,15 +75,25 @@ def _locate(carrier: Carrier, x: np.ndarray, mean: np.ndarray, sd: np.ndarray) -
     log_jacobian = 0.0
     for r in range(len(mean)):
         for j in range(carrier.sizes[r]):
-            mean[r, j], sd[r, j] = carrier.mean[r, j], 0.0
+            mean[r, j] = sd[r, j] = 0.0
         for k in range(len(x)):
             change = min(max(x[k] - carrier.anchor[k], -carrier.reach[k]), carrier.reach[k])
             for j in range(carrier.sizes[r]):
                 mean[r, j] += carrier.shift[r, k, j] * change
                 sd[r, j] += carrier.stretch[r, k, j] * change
         for j in range(carrier.sizes[r]):
-            most = max(-carrier.log_sd[r, j], 0.2)  # data seldom leave a noise wider than its prior
-            log_sd = carrier.log_sd[r, j] + min(max(sd[r, j], -_MOST_STRETCH), most, _MOST_STRETCH)
+            centre, log_sd = carrier.mean[r, j], carrier.log_sd[r, j]
+            shift, stretch = mean[r, j], sd[r, j]
+            if log_sd < _PINNED_LOG_SD:
+                # The data pin scale × noise. If the scale changes by e, they tell (1 + e)² as much.
+                variance = math.exp(2 * log_sd)
+                e = max(-stretch / (1 - variance), -1.0)
+                narrowing = 1 / (variance + (1 - variance) * (1 + e) ** 2)
+                mean[r, j] = (1 + e) * narrowing * (shift + centre * (1 + e * (1 - 2 * variance)))
+                log_sd += 0.5 * math.log(narrowing)
+            else:  # data seldom leave a noise wider than its prior
+                mean[r, j] = centre + shift
+                log_sd += min(max(stretch, -_MOST_STRETCH), max(-log_sd, 0.2))
             sd[r, j] = math.exp(log_sd)
             log_jacobian += log_sd
     return log_jacobian

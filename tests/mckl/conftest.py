@@ -38,7 +38,7 @@ def tanks():
 @pytest.fixture(scope="session")
 def tank_fits(tanks):
     models = Tanks(), Tanks(by_treatment="level")
-    return [mckl.fit(model, tanks, seed=1, parallel=False) for model in models]
+    return [mckl.fit(model, tanks, niter=1500, seed=1, parallel=False) for model in models]
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ import math
 
 import numba
 import numpy as np
+import pandas as pd
 from scipy.stats import poisson
 
 from basta import mckl
@@ -54,6 +55,13 @@ class Daphnia(mckl.Model):
                 count, mean = counts[row, stage], numbers[row, stage]
                 total += mckl.negative_binomial_log_density(count, mean, theta[6])
         return total
+
+
+def read_daphnia(folder):
+    """The mesocosms of Searle et al. (2016), whose `day` numbers the samples."""
+    table = pd.read_csv(folder / "daphnia_dentifera_only.csv")
+    names = {"parasite": "treatment", "dent.juv": "juveniles", "dent.adult": "adults"}
+    return table.rename(columns=names).assign(day=5 * table["day"] + 2)
 
 
 class Tanks(mckl.Model):

@@ -17,7 +17,7 @@ from basta.mckl.tuning import State
 from tests.mckl.conftest import TRUTH
 from tests.mckl.own_models import Tanks
 
-SPREADS = {"mu_beta": 3.0, "sigma_beta": 1.0, "L_E": 2.0, "L_J": 3.0}
+SPREADS = {"mu_beta": 3.0, "sigma_beta": 3.0, "L_E": 2.0, "L_J": 3.0}
 STAGE = mckl.StageModel(
     priors={name: mckl.Normal(mean, SPREADS.get(name, 0.15)) for name, mean in TRUTH.items()}
 )
@@ -109,7 +109,7 @@ def test_the_default_samplers(stage, kind, zoomed):
     seen, blank = stage if kind is HamiltonianSampler else with_and_without_data(TANKS, truth, 2)
     anchor = coordinates(seen.space, np.array(list(truth.values()), dtype=float))
     sd = from_prior(blank, np.random.default_rng(2)).std(axis=0)
-    sd *= 0.5 if kind is HamiltonianSampler else 2
+    sd *= 2 if kind is TransportSampler and zoomed else 0.5
     steps = 6 if kind is HamiltonianSampler else 40
     space = zoom(seen.space, anchor, np.diag(sd**2)) if zoomed else seen.space
     points = np.random.default_rng(3).normal(anchor, sd, (DRAWS, len(sd))) if zoomed else None

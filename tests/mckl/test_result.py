@@ -64,7 +64,9 @@ def test_bands_hold_the_true_trajectories(stage_fit):
 
 def test_plots(stage_fit, tank_fits):
     figure = stage_fit.plot(replicates=[1, 5], log=True)
-    assert [panel.get_title() for panel in figure.axes] == ["dry"] * 3 + ["wet"] * 3
+    assert [panel.get_title() for panel in figure.axes] == ["Treatment: dry"] * 3 + [
+        "Treatment: wet"
+    ] * 3
     shown = stage_fit.trajectories.query("replicate == '5' and column == 'adults'")
     np.testing.assert_array_equal(figure.axes[5].lines[1].get_ydata(), shown["observed"])
     figure.savefig(io.BytesIO())

@@ -104,7 +104,7 @@ def test_units_do_not_matter(levels, unit):
 )
 def test_published_series(shared, name, model, exact, published, best):
     path = shared / "data" / "mckl" / f"{name}.csv"
-    values, out = pd.read_csv(path).iloc[:, 1], mckl.fit(model, path, seed=1)
+    values, out = pd.read_csv(path).iloc[:, 1], quick_fit(model, path, niter=1000)
     assert exact(values, *published) == pytest.approx(best, abs=5e-4)
     reached = exact(values, **out.coefficients["Estimate"])
     assert reached > best - TOLERANCE

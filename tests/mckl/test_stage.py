@@ -116,7 +116,7 @@ def test_the_likelihood_matches_brute_force(route, monkeypatch):
         weights.std() / weights.mean() / len(logs) ** 0.5,
     )
     if route == "annealed":
-        monkeypatch.setattr(importance, "_ANNEALING", [(50, 2)])
+        monkeypatch.setattr(importance, "_PLAIN_SHARE", 2)
     likelihood = bound(model, table)
     found = final_likelihood(likelihood, coordinates(likelihood.space, theta), route, 1)
     assert found.annealed[0] == (route == "annealed")
