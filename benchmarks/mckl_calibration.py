@@ -1,26 +1,30 @@
 """Whether basta.mckl is right in the long run.
 
-python benchmarks/mckl_calibration.py series FOLDER   20 seeds against a Kalman filter;
-                                                      FOLDER has redstart.csv and nile.csv
-python benchmarks/mckl_calibration.py tests LOG.csv   the test's size and power; resumes from LOG
-python benchmarks/mckl_calibration.py coverage        the stage model's intervals
+python benchmarks/mckl_calibration.py series FOLDER    20 seeds against a Kalman filter
+python benchmarks/mckl_calibration.py daphnia FOLDER   a user's model of real mesocosms
+python benchmarks/mckl_calibration.py tests LOG.csv    size and power; resumes from the log
+python benchmarks/mckl_calibration.py coverage         the stage model's intervals
+
+FOLDER holds redstart.csv, nile.csv and daphnia_dentifera_only.csv, which are other people's data.
 """
 
 import argparse
 import math
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.stats import chi2, kstest
 
-from basta import mckl
+from basta import FitWarning, mckl
 from basta.mckl.planning import rejection_rates
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.mckl import kalman
+from tests.mckl.own_models import Daphnia, read_daphnia
 
 TRUTH = {
     "mu_beta": 4,
@@ -60,6 +64,13 @@ def series(folder: Path) -> None:
         print(f"root mean square z: {math.sqrt((found['z'] ** 2).mean()):.2f}")
 
 
+def daphnia(folder: Path) -> None:
+    model = Daphnia(by_treatment="survival", fixed={"maturing": 0.15})
+    began = time.process_time()
+    print(mckl.fit(model, read_daphnia(folder), seed=1))
+    print(f"{time.process_time() - began:.0f} CPU seconds")
+
+
 def tests(log: Path) -> None:
     model = mckl.StageModel(by_treatment=["mu_beta", "S_J"])
     done = pd.read_csv(log) if log.exists() else pd.DataFrame(columns=["study", "batch"])
@@ -94,6 +105,7 @@ def tests(log: Path) -> None:
 
 def coverage(experiments: int = 20) -> None:
     model, truth, covered, scores = mckl.StageModel(), pd.Series(TRUTH), [], []
+    warnings.simplefilter("ignore", FitWarning)  # the chains are short on purpose
     for seed in range(experiments):
         counts = model.simulate(TRUTH, replicates=16, seed=seed)
         table = mckl.fit(model, counts, niter=300, nsim=2, seed=seed).coefficients
@@ -108,7 +120,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("study", choices=["series", "tests", "coverage"])
+    parser.add_argument("study", choices=["series", "daphnia", "tests", "coverage"])
     parser.add_argument("path", type=Path, nargs="?")
     given = parser.parse_args()
     if given.study == "coverage":
@@ -116,4 +128,4 @@ if __name__ == "__main__":
     elif given.path is None:
         parser.error(f"{given.study} needs a path")
     else:
-        (series if given.study == "series" else tests)(given.path)
+        {"series": series, "daphnia": daphnia, "tests": tests}[given.study](given.path)

@@ -49,7 +49,7 @@ def main():
         found, seconds = timed(chains, counts, name, niter)
         least = found.diagnostics["ESSbulk"].min()
         print(
-            f"  {name:8} smallest ESS {least:4.0f} in {seconds:.1f} s: {least / seconds:.0f} a second"
+            f"  {name:8} smallest ESS {least:4.0f} in {seconds:.1f} s: {least / seconds:.0f} per s"
         )
 
 

@@ -52,7 +52,7 @@ class Experiment:
         rows = slice(self.first_row[replicate], self.first_row[replicate + 1])
         return self.days[rows], self.counts[rows]
 
-    def name_row(self, row: int) -> str:
+    def name_row(self, row: int | np.integer) -> str:
         replicate = self.replicates[int(np.searchsorted(self.first_row, row, side="right")) - 1]
         return f"replicate {replicate}, {self.time} {self.days[row]:g}"
 

@@ -85,6 +85,7 @@ def find_mode(
         noise, gain = _approach_mode(likelihood, r, theta, noise, root)
         if not gain > _SETTLED:
             break
+    assert root is not None
     return noise, root
 
 

@@ -22,8 +22,7 @@ from basta.mckl.space import (
 from basta.mckl.surface import ROUGHEST, STRIDE, Point, Surface, directions_within
 from basta.result.estimates import spread_evenly
 
-# Small problems can afford to climb from several draws, in case there are several summits.
-_MOST_SCOUTS, _SCOUTING_BUDGET = 12, 3000
+_MOST_SCOUTS = 12  # climbs from draws, in case there are several summits
 _AS_GOOD = 0.002  # a bound this close in log-likelihood is taken to be the maximum
 _FLATTEST = 0.02  # curvature, where the spread of the draws would suggest 1
 
@@ -50,13 +49,12 @@ def find_summit(surface: Surface, found: Search, origins: list[np.ndarray], refi
     if not (refine and begun.roughness < ROUGHEST):
         return unrefined
     directions = directions_within(found.shape, np.ones(len(x), dtype=bool))
-    scouts = min(_MOST_SCOUTS, _SCOUTING_BUDGET // (len(x) * int((likelihood.sizes + 30).sum())))
+    scouts = min(_MOST_SCOUTS, surface.spare_climbs)
     starts = [begun, *map(surface.at, spread_evenly(found.chains.pooled, scouts))]
-    least_gain = 2e-5 if scouts else 2e-3
-    climbed = [surface.climb(start, directions, least_gain) for start in starts]
+    climbed = [surface.climb(start, directions) for start in starts]
     highest = max(point.height for point in climbed)
     given = [start for start in map(surface.at, origins) if start.height > highest]
-    climbed += [surface.climb(start, directions, least_gain) for start in given]
+    climbed += [surface.climb(start, directions) for start in given]
     smooth = [point for point in climbed if point.roughness < 1.5 * ROUGHEST]
     if not smooth:
         return unrefined
@@ -126,7 +124,7 @@ def measure_errors(surface: Surface, summit: Summit) -> Errors:
     slopes = np.where(flat | summit.on_bound, math.nan, values_and_slopes(space, x)[1])
     intervals = _wald_limits(space, x, np.sqrt(np.diag(shape)))
     intervals[flat] = math.nan
-    for k in np.flatnonzero(summit.on_bound & summit.refined):
+    for k in np.flatnonzero(summit.on_bound & summit.refined).tolist():
         profile = trace_profile(surface, summit.point, shape, k, NORMAL_975)
         intervals[k] = profile_limits(space, k, profile, NORMAL_975)
     return Errors(shape * np.outer(slopes, slopes), intervals, flat, shape)

@@ -11,7 +11,6 @@ from basta.mckl.surface import Point, Surface, directions_within
 NORMAL_975 = 1.959963984540054
 _MOST_POINTS = 14  # on each side
 _ROOT_STEP, _CLOSE = 0.7, 0.1  # in √(2·fall)
-_LEAST_GAIN = 0.003
 
 
 class Profile(NamedTuple):
@@ -34,7 +33,8 @@ def _walk(
     space = surface.likelihood.space
     end = space.high[k] if side > 0 else space.low[k]
     others = directions_within(shape, np.arange(len(shape)) != k)
-    here, points, root = top, [], 0.0
+    points: list[Point] = []
+    here, root = top, 0.0
     step, trend = _ROOT_STEP * math.sqrt(shape[k, k]), shape[k] / shape[k, k]
     for _ in range(2 * _MOST_POINTS):
         if here.x[k] == end or root > z or len(points) == _MOST_POINTS:
@@ -42,7 +42,7 @@ def _walk(
         step = min(step, abs(end - here.x[k]))
         guess = here.x + side * step * trend
         guess[k] = end if step == abs(end - here.x[k]) else guess[k]
-        found = surface.climb(surface.at(guess, here), others, _LEAST_GAIN)
+        found = surface.climb(surface.at(guess, here), others)
         reached = math.sqrt(2 * max(top.height - found.height, 0))
         if reached - root > 2.5 * _ROOT_STEP:  # too long a step to interpolate over
             step /= 2
@@ -68,7 +68,7 @@ def _close_in(
         outer = int(np.argmax(roots > z))
         share = np.clip((z - roots[outer - 1]) / (roots[outer] - roots[outer - 1]), 0.1, 0.9)
         guess = path[outer - 1].x + share * (path[outer].x - path[outer - 1].x)
-        path.insert(outer, surface.climb(surface.at(guess, path[outer]), others, _LEAST_GAIN))
+        path.insert(outer, surface.climb(surface.at(guess, path[outer]), others))
     points[:] = path[1:]
 
 

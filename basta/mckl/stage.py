@@ -232,10 +232,9 @@ class StageLikelihood(Likelihood):
         return x
 
     def _evaluate(self, replicate: int, theta: np.ndarray, noises: np.ndarray, slopes: bool) -> Any:
-        rows = theta.reshape(-1, theta.shape[-1]), noises.reshape(-1, noises.shape[-1])
-        return cohorts.evaluate(
-            *map(np.ascontiguousarray, rows), self.alone, replicate, slopes, False
-        )
+        theta = np.ascontiguousarray(theta.reshape(-1, theta.shape[-1]))
+        noises = np.ascontiguousarray(noises.reshape(-1, noises.shape[-1]))
+        return cohorts.evaluate(theta, noises, self.alone, replicate, slopes, False)
 
 
 def in_lanes(by_replicate: np.ndarray) -> np.ndarray:

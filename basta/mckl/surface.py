@@ -18,7 +18,7 @@ from basta.mckl.space import fold
 ROUGHEST = 0.15  # beyond this `Point.roughness`, slopes are mostly Monte Carlo error
 _PAIRS = 50
 _NUDGE, STRIDE, _LONGEST_STEP = 0.004, 0.05, 2.0  # in standard errors
-_MOST_STEPS = 40
+_MOST_STEPS, _BUDGET = 40, 3000
 
 
 class Part(NamedTuple):
@@ -49,6 +49,9 @@ class Surface:
         rng = np.random.default_rng(seed)
         self.likelihood, self._fits = likelihood, fit_noises(likelihood, anchor, None)
         self._normals = [_balanced_normals(size, rng) for size in likelihood.sizes]
+        # Small problems can afford several climbs, and the patience to follow a level ridge.
+        self.spare_climbs = _BUDGET // (len(anchor) * int((likelihood.sizes + 30).sum()))
+        self._least_gain = 2e-5 if self.spare_climbs else 2e-3
 
     def at(self, x: np.ndarray, near: Point | None = None) -> Point:
         thetas = self.likelihood.theta(fold(self.likelihood.space, x))
@@ -75,7 +78,7 @@ class Surface:
             return Part(theta, fit.centre, None, -math.inf, math.inf)
         return Part(theta, mode, root, height, weights.var() / weights.mean() ** 2 / len(u))
 
-    def climb(self, point: Point, directions: np.ndarray, least_gain: float = 2e-3) -> Point:
+    def climb(self, point: Point, directions: np.ndarray) -> Point:
         """The nearest maximum by BFGS. The rows of `directions` are about a standard error long.
 
         scipy's line searches would spend most of their time on the corners of the stage model.
@@ -89,7 +92,7 @@ class Surface:
                 turn = unit - np.outer(step, last - slope) / bend
                 inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
             step, last = inverse @ slope, slope
-            if step @ slope / 2 < least_gain:
+            if step @ slope / 2 < self._least_gain:
                 break
             step *= min(1, _LONGEST_STEP / float(np.linalg.norm(step)))
             for _ in range(6):

@@ -10,7 +10,7 @@ from scipy.special import expit, logit, logsumexp
 from scipy.stats import poisson
 
 from basta import mckl
-from basta.mckl import importance
+from basta.mckl import annealing, importance
 from basta.mckl.data import read_experiment
 from basta.mckl.samplers import final_likelihood
 from basta.mckl.space import coordinates
@@ -117,6 +117,7 @@ def test_the_likelihood_matches_brute_force(route, monkeypatch):
     )
     if route == "annealed":
         monkeypatch.setattr(importance, "_PLAIN_SHARE", 2)
+        monkeypatch.setattr(annealing, "_DRAWS", 2000)
     likelihood = bound(model, table)
     found = final_likelihood(likelihood, coordinates(likelihood.space, theta), route, 1)
     assert found.annealed[0] == (route == "annealed")
