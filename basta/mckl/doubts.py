@@ -64,6 +64,15 @@ def about_weights(effective: np.ndarray, replicates: list[str]) -> list[Warning]
     return [DegenerateWeightsWarning(message)]
 
 
+def about_rough_surface() -> list[Warning]:
+    message = (
+        "Importance sampling is too rough here for the last climb, so this is the kernel "
+        "estimate, and its standard errors are the spread of the draws. Fit again with another "
+        "seed: if the two disagree, raise niter, or hold a parameter with fixed=."
+    )
+    return [DegenerateWeightsWarning(message)]
+
+
 def about_bounds(bounds: dict[str, float]) -> list[Warning]:
     if not bounds:
         return []

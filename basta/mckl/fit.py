@@ -12,14 +12,14 @@ from basta.mckl.arguments import by_name, check_names
 from basta.mckl.data import read_experiment
 from basta.mckl.importance import WEIGHTED_DRAWS, Estimate
 from basta.mckl.likelihood import Likelihood
-from basta.mckl.maximum import Summit, find_summit, measure_errors
+from basta.mckl.maximum import Summit, climb_alone, find_summit, measure_errors
 from basta.mckl.model import Model, check_bounds, check_model
 from basta.mckl.result import BUILT_IN, McklResult
 from basta.mckl.samplers import choose_sampler, final_likelihood
 from basta.mckl.search import Search, search
 from basta.mckl.space import coordinates, natural, nearest_fold
 from basta.mckl.stage import bind
-from basta.mckl.surface import Surface
+from basta.mckl.surface import ROUGHEST, Surface
 from basta.mcmc import Settings
 from basta.mcmc.settings import true_or_false
 from basta.result.estimates import MaximumLikelihood, spread_evenly
@@ -85,6 +85,7 @@ def fit(
         unsure += doubts.about_unsettled_zoom()
     raised = [
         *unsure,
+        *(doubts.about_rough_surface() if refine and not summit.refined else []),
         *doubts.about_weights(estimate.effective, likelihood.experiment.replicates),
         *doubts.about_bounds(dict(zip(names[summit.on_bound].tolist(), bounds, strict=True))),
         *doubts.about_flatness(names[errors.flat].tolist()),
@@ -108,7 +109,7 @@ def fit(
         "experiment": asdict(likelihood.experiment),
         "bounds": {each.name: [float(each.lower), float(each.upper)] for each in model.parameters},
         "x": x,
-        "anchor": found.steps[-1].x,
+        "anchor": surface.anchor,
         "shape": errors.shape,
         "logLik_error": estimate.error,
         "effective": estimate.effective,
@@ -139,12 +140,15 @@ def maximise(
     rng = np.random.default_rng([settings.seed, 1])
     found = search(likelihood, choose_sampler(likelihood.model, sampler), x, settings, rng)
     surface = Surface(likelihood, found.steps[-1].x, settings.seed)
-    origins = []
-    if given:
-        values = [given.get(k, value) for k, value in enumerate(natural(likelihood.space, x))]
-        origins.append(coordinates(likelihood.space, np.array(values)))
-    summit = find_summit(surface, found, origins, refine)
+    values = [given.get(k, value) for k, value in enumerate(natural(likelihood.space, x))]
+    summit = find_summit(surface, found, coordinates(likelihood.space, np.array(values)), refine)
     estimate = final_likelihood(likelihood, summit.point.x, sampler, settings.seed, draws)
+    if refine and not summit.refined:
+        other = Surface(likelihood, x, settings.seed)
+        rival = climb_alone(other, found.shape)
+        if rival and rival.point.height > estimate.logLik:
+            surface, summit = other, rival
+            estimate = final_likelihood(likelihood, summit.point.x, sampler, settings.seed, draws)
     return Maximum(found, surface, summit, estimate)
 
 
@@ -172,7 +176,8 @@ def _list_steps(maximum: Maximum) -> pd.DataFrame:
         steps.append(("climb", summit.point.x, 0, np.nan))
     likelihood, rows = surface.likelihood, {}
     for name, x, draws, h in steps:
-        change = surface.at(x).height - summit.point.height if summit.refined else np.nan
+        point = surface.at(x)
+        change = point.height - summit.point.height if point.roughness < ROUGHEST else np.nan
         logLik = estimate.logLik + (0.0 if name == steps[-1][0] else change)
         rows[name] = [draws, h, logLik, *natural(likelihood.space, x)]
     columns = ["draws", "bandwidth", "logLik", *likelihood.names]

@@ -20,6 +20,7 @@ from basta.mckl.space import (
     values_and_slopes,
 )
 from basta.mckl.surface import ROUGHEST, STRIDE, Point, Surface, directions_within
+from basta.mckl.tuning import conditional_sds
 from basta.result.estimates import spread_evenly
 
 _MOST_SCOUTS = 12  # climbs from draws, in case there are several summits
@@ -41,33 +42,58 @@ class Errors(NamedTuple):
     shape: np.ndarray  # a covariance of x with no NaN, to guide profiles
 
 
-def find_summit(surface: Surface, found: Search, origins: list[np.ndarray], refine: bool) -> Summit:
-    """The best point that can be reached from the kernel estimate or from `origins`."""
-    likelihood, x = surface.likelihood, found.steps[-1].x
-    space, begun, sd = likelihood.space, surface.at(x), np.sqrt(np.diag(found.shape))
-    unrefined = Summit(begun, found.shape, False, np.abs(x - nearest_fold(space, x)) < 0.25 * sd)
+def find_summit(surface: Surface, found: Search, origin: np.ndarray, refine: bool) -> Summit:
+    """The best point that can be reached from the kernel estimate, or from `origin` if higher."""
+    space, x = surface.likelihood.space, found.steps[-1].x
+    begun, near = surface.at(x), 0.25 * np.sqrt(np.diag(found.shape))
+    unrefined = Summit(begun, found.shape, False, np.abs(x - nearest_fold(space, x)) < near)
     if not (refine and begun.roughness < ROUGHEST):
         return unrefined
     directions = directions_within(found.shape, np.ones(len(x), dtype=bool))
-    scouts = min(_MOST_SCOUTS, surface.spare_climbs)
-    starts = [begun, *map(surface.at, spread_evenly(found.chains.pooled, scouts))]
-    climbed = [surface.climb(start, directions) for start in starts]
-    highest = max(point.height for point in climbed)
-    given = [start for start in map(surface.at, origins) if start.height > highest]
-    climbed += [surface.climb(start, directions) for start in given]
+    scouts = spread_evenly(found.chains.pooled, min(_MOST_SCOUTS, surface.spare_climbs))
+    climbed = [surface.climb(start, directions) for start in [begun, *map(surface.at, scouts)]]
+    if (given := surface.at(origin)).height > max(point.height for point in climbed):
+        climbed.append(surface.climb(given, directions))
     smooth = [point for point in climbed if point.roughness < 1.5 * ROUGHEST]
     if not smooth:
         return unrefined
-    best = max(smooth, key=lambda point: point.height)
-    best = _leave_false_bounds(surface, best._replace(x=fold(space, best.x)), sd, directions)
-    best = _follow_corners(surface, best, found.shape)
+    return _settle(surface, max(smooth, key=lambda point: point.height), found.shape)
+
+
+def climb_alone(surface: Surface, shape: np.ndarray) -> Summit | None:
+    """The summit above the surface's anchor, or None if the way there is rough.
+
+    With few data the draws fill the wide tails of the priors, far from the maximum. Their
+    covariance, `shape`, is then far too wide, and the curvature here must narrow it.
+    """
+    likelihood, x = surface.likelihood, surface.anchor
+    begun, every = surface.at(x), np.ones(len(x), dtype=bool)
+    if not begun.roughness < ROUGHEST:
+        return None
+    sds = conditional_sds(likelihood, likelihood.space, x, surface.fits)
+    information = surface.information(begun, np.diag(sds))
+    if not np.isfinite(information).all():
+        return None
+    curvatures, axes = np.linalg.eigh(information)
+    precision = (axes * np.abs(curvatures)) @ axes.T / np.outer(sds, sds)
+    shape = np.linalg.inv(precision + np.linalg.inv(shape))
+    top = surface.climb(begun, directions_within(shape, every))
+    return _settle(surface, top, shape) if top.roughness < ROUGHEST else None
+
+
+def _settle(surface: Surface, best: Point, shape: np.ndarray) -> Summit:
+    """Finish a climb that ended near a bound or a corner."""
+    space, x, sd = surface.likelihood.space, best.x, np.sqrt(np.diag(shape))
+    directions = directions_within(shape, np.ones(len(x), dtype=bool))
+    best = _leave_false_bounds(surface, best._replace(x=fold(space, x)), sd, directions)
+    best = _follow_corners(surface, best, shape)
     on_bound, height = np.zeros(len(x), dtype=bool), best.height
     for k, bound in enumerate(nearest_fold(space, best.x)):
         if abs(best.x[k] - bound) < sd[k]:
             tried = surface.at(np.where(np.arange(len(x)) == k, bound, best.x), best)
             if tried.height > height - _AS_GOOD:
                 best, on_bound[k] = tried, True
-    return Summit(best, found.shape, True, on_bound)
+    return Summit(best, shape, True, on_bound)
 
 
 def _leave_false_bounds(

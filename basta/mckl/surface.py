@@ -47,7 +47,8 @@ class Surface:
 
     def __init__(self, likelihood: Likelihood, anchor: np.ndarray, seed: int) -> None:
         rng = np.random.default_rng(seed)
-        self.likelihood, self._fits = likelihood, fit_noises(likelihood, anchor, None)
+        self.likelihood, self.fits = likelihood, fit_noises(likelihood, anchor, None)
+        self.anchor = anchor
         self._normals = [_balanced_normals(size, rng) for size in likelihood.sizes]
         # Small problems can afford several climbs, and the patience to follow a level ridge.
         self.spare_climbs = _BUDGET // (len(anchor) * int((likelihood.sizes + 30).sum()))
@@ -64,7 +65,7 @@ class Surface:
 
         if near and (near.theta == theta).all():
             return near
-        likelihood, fit, u = self.likelihood, self._fits[r], self._normals[r]
+        likelihood, fit, u = self.likelihood, self.fits[r], self._normals[r]
         begin = (near.mode, near.root) if near else (fit.centre, None)
         mode, root = find_mode(likelihood, r, theta, *begin)
         # Triangular in the anchor's axes, the spokes cannot flip or swap as eigenvectors do.

@@ -42,7 +42,7 @@ class JointSampler:
         self.fits: list[NoiseFit] | None = None
         if covariance is None:
             self.fits = fit_noises(likelihood, anchor, None)
-            covariance = np.diag(_conditional_sds(likelihood, space, anchor, self.fits) ** 2)
+            covariance = np.diag(conditional_sds(likelihood, space, anchor, self.fits) ** 2)
         self.covariance = covariance
         self.round, self.extra_rounds, self.tuning = 0, 0, True
         self.plan = self._zoomed_rounds if space.zoomed else self._rounds
@@ -97,7 +97,7 @@ class JointSampler:
     def _refit(self) -> None:
         self.root = np.ascontiguousarray(np.linalg.cholesky(self.covariance))
         self.fits = fit_noises(
-            self.likelihood, self.anchor, conditional_sd(self.covariance), self.fits
+            self.likelihood, self.anchor, _sd_given_the_rest(self.covariance), self.fits
         )
         self._height = _height(self.likelihood, self.space, self.anchor[None], self.fits)[0]
         self._prepare(self.fits)
@@ -121,7 +121,7 @@ class JointSampler:
         raise NotImplementedError
 
 
-def conditional_sd(covariance: np.ndarray) -> np.ndarray:
+def _sd_given_the_rest(covariance: np.ndarray) -> np.ndarray:
     """The sd of each coordinate when the others are held."""
     return np.diag(np.linalg.inv(covariance)) ** -0.5
 
@@ -136,7 +136,7 @@ def _height(
     )
 
 
-def _conditional_sds(
+def conditional_sds(
     likelihood: Likelihood, space: Space, x: np.ndarray, fits: list[NoiseFit]
 ) -> np.ndarray:
     """How far each coordinate alone can move before the log posterior bends by about 1."""

@@ -141,6 +141,13 @@ def test_simulated_truth_is_recovered_despite_missing_counts(stage_fit):
     assert 0 < stage_fit.logLik - stage_fit.loglik(TRUTH) < 14.8  # χ²(10)/2, at 99.9%
 
 
+def test_one_replicate_is_not_lost_in_the_tails_of_the_priors():
+    counts = mckl.StageModel().simulate(TRUTH, replicates=1, days=14, seed=2)
+    with pytest.warns(mckl.BoundaryWarning, match="sigma_beta = 0"):
+        out = quick_fit(mckl.StageModel(), counts)
+    assert out.params["sigma_beta"].median() > 10 and out.logLik > out.loglik(TRUTH)
+
+
 def test_the_papers_sampler_agrees_with_the_default():
     free = ["mu_beta", "S_E", "b_E"]
     model = mckl.StageModel(fixed={name: TRUTH[name] for name in TRUTH if name not in free})
