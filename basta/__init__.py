@@ -18,7 +18,8 @@ from datacheck import (
 
 if TYPE_CHECKING:
     from basta import lightgrowth, mckl, microsite, vlt
-    from basta.survival import MakeLifeTable, basta, multibasta, simulate
+    from basta.survival import MakeLifeTable, basta, multibasta
+    from basta.survival.simulate import simulate
 
 __version__ = "0.1.0"
 __all__ = [

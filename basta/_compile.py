@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_SHARED_CODE = ("_compile.py", "_lanes.py", "mcmc/transforms.py")
 # Fused multiply-add only: the other fast-math flags would break infinities.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
@@ -17,14 +18,15 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 @functools.cache
 def _source_digest(folder: Path) -> str:
     """A digest of every file whose code can end up inside a kernel of this folder."""
-    paths = [Path(__file__).with_name("_lanes.py"), *sorted(folder.glob("*.py"))]
-    sources = (path.read_bytes() for path in paths if path.exists())
-    compiled = b"".join(text for text in sources if b"_compile import" in text)
-    return hashlib.sha256(compiled).hexdigest()[:8]
+    shared = [Path(__file__).parent / name for name in _SHARED_CODE]
+    own = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    sources = [path.read_bytes() for path in shared if path.exists()]
+    sources += [text for text in own if b"_compile import" in text or b"NamedTuple" in text]
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:8]
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile `function` on first use. It may call kernels of its own folder and `_lanes`."""
+    """Compile `function` on first use. It may call kernels of its folder and the shared code."""
     # numba misses changes in the files that a kernel calls into, and would run stale code.
     # It names the cache after the function, so the digest goes in the name.
     function.__qualname__ += "_" + _source_digest(Path(inspect.getfile(function)).parent)

@@ -1,18 +1,21 @@
 """The default sampler: it learns the shape of the posterior, then proposes from that shape.
 
 Each chain climbs from its own dispersed start to a peak. Normals fitted at the peaks make the first
-proposal. Rounds of tuning then refit a mixture to the chains' draws, and favour the move sizes that
-travel furthest. Tuning ends before iteration 1, so the kept draws come from a fixed Markov chain.
+proposal. Rounds of tuning then refit a mixture to the chains' draws, and favour the moves that
+travel furthest. Where moving all blocks at once works badly, they take turns. Tuning ends before
+the first kept draw, so they come from a fixed Markov chain.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from basta.mcmc import moves
+from basta.mcmc.blocks import Blocks, separate
 from basta.mcmc.convergence import bulk_ess
 from basta.mcmc.mixture import Normals, fit_normals
 from basta.mcmc.modes import Mode, find_mode, laplace_covariance
@@ -21,12 +24,14 @@ from basta.mcmc.target import Target
 from basta.mcmc.transforms import unconstrain
 
 _MOST_ROUNDS = 9
+_TURN_COST = 5  # roughly the sweeps that one effective draw takes when blocks move in turn
+_REMEMBERED = 1500  # draws of each chain
 _NEGLIGIBLE_PEAK = 12.0  # log mass below the largest
-_FIRST_CHANCES = np.array([0.5, 0.12, 0.1, 0.08, 0.07, 0.05, 0.04, 0.04])
+_FIRST_CHANCES = np.array([[0.3, 0.3, 0.12, 0.08, 0.06, 0.05, 0.03, 0.03, 0.03]])
 
 
 class _State(NamedTuple):
-    position: np.ndarray
+    position: np.ndarray  # in the blocks' coordinates, from round 1 on
     mode: Mode
     tally: np.ndarray  # of the current round of tuning
     round: int
@@ -37,10 +42,12 @@ class AdaptiveSampler:
     """Needs only the log-density. `AdaptiveSampler(target)` is ready to run."""
 
     target: Target
-    _shape: Normals | None = None
-    _peaks: Normals | None = None
-    _chances: tuple[float, ...] = tuple(_FIRST_CHANCES)
-    _moves_per_step: int = 1
+    _blocks: Blocks | None = None
+    _shapes: Sequence[Normals] = ()  # [block]
+    _peaks: Sequence[Normals] = ()
+    _chances: np.ndarray = field(default_factory=lambda: _FIRST_CHANCES)
+    _earlier: np.ndarray | None = None  # draws of past rounds
+    _sweeps_per_step: int = 1
     _round: int = 0
     _round_steps: int = 0
 
@@ -51,65 +58,109 @@ class AdaptiveSampler:
     @property
     def jumps(self) -> np.ndarray:
         """The sd of the proposal, on the natural scale."""
-        assert self._shape is not None
-        mean, covariance = self._shape.overall()
-        step = 1e-3 * np.sqrt(np.diag(covariance))
+        assert self._blocks is not None
+        basis = self._blocks.basis
+        means, covariances = zip(*(shape.overall() for shape in self._shapes), strict=True)
+        mean = basis @ np.concatenate(means)
+        step = 1e-3 * np.sqrt(np.diag(basis @ block_diag(*covariances) @ basis.T))
         return 1e3 * np.abs(self.target.natural(mean + step) - self.target.natural(mean))
 
     @cached_property
     def _proposal(self) -> moves.Proposal:
-        assert self._shape is not None and self._peaks is not None
-        shape = self._shape
-        if len(self._peaks.weights) > 1:  # a peak that the chains have left must stay in reach
-            weights = np.append(0.95 * shape.weights, 0.05 * self._peaks.weights)
-            shape = Normals(weights, *map(np.vstack, zip(shape[1:], self._peaks[1:], strict=True)))
-        return moves.make_proposal(shape, np.array(self._chances), self._moves_per_step)
+        assert self._blocks is not None
+        shapes = list(map(_with_peaks, self._shapes, self._peaks))
+        return moves.make_proposal(self._blocks, shapes, self._chances, self._sweeps_per_step)
 
     def start(self, chain: int, rng: np.random.Generator) -> _State:
         mode = find_mode(self.target, self.target.dispersed_start(chain, rng))
         offsets = 2 * mode.scales * rng.standard_normal((8, len(mode.scales)))
         nearby = mode.position + offsets * np.linspace(1, 0, 8)[:, None]
         plausible = self.target.evaluate(nearby) > mode.log_density - 10 * len(mode.scales)
-        return _State(nearby[plausible.argmax()], mode, np.zeros((3, len(moves.SIZES))), 0)
+        return _State(nearby[plausible.argmax()], mode, np.empty(0), 0)
 
     def advance(self, state: _State, rng: np.random.Generator, keep: np.ndarray) -> Block:
+        assert self._blocks is not None
         size = len(self.names)
-        before = state.tally * (state.round == self._round)
+        position = state.position.copy() if state.round else self._blocks.inverse @ state.position
+        before = state.tally if state.round == self._round else np.zeros((3, *self._chances.shape))
         tally = before.copy()
         draws, log_posterior = np.empty((keep.sum(), size)), np.empty(keep.sum())
-        arguments = (state.position.copy(), rng, keep, draws, log_posterior, tally)
-        position = self.target.run(moves.take_steps, self.target.space, self._proposal, *arguments)
-        tried, accepted, _ = (tally - before).sum(axis=1)
+        arguments = (position, rng, keep, draws, log_posterior, tally)
+        self.target.run(moves.take_steps, self.target.space, self._proposal, *arguments)
+        tried, accepted, _ = (tally - before).sum(axis=2)[:, self._turn_of_parameter]
         state = _State(position, state.mode, tally, self._round)
-        return Block(state, draws, log_posterior, np.full(size, accepted), np.full(size, tried))
+        return Block(state, draws, log_posterior, accepted, tried)
+
+    @cached_property
+    def _turn_of_parameter(self) -> np.ndarray:
+        assert self._blocks is not None
+        return self._blocks.member * (len(self._chances) > 1)
 
     def adapt(
         self, blocks: Sequence[Block], rng: np.random.Generator
     ) -> "tuple[AdaptiveSampler, int]":
-        size = len(self.names)
-        if self._shape is None:
-            peaks = _normals_at_peaks(self.target, [block.state.mode for block in blocks])
-            steps = max(100, (1000 + 100 * size) // len(blocks))
-            return replace(self, _shape=peaks, _peaks=peaks, _round=1, _round_steps=steps), steps
+        if self._blocks is None:
+            return self._first_round([block.state.mode for block in blocks])
+        tuned, ess = self._refit(blocks, rng)
+        sweeps_per_draw = self._round_steps * len(blocks) / ess
+        shapes, chances = tuned._shapes, tuned._chances
+        if len(chances) < len(shapes) and sweeps_per_draw > _TURN_COST * len(shapes):
+            chances = _FIRST_CHANCES.repeat(len(shapes), axis=0)
+            return replace(tuned, _chances=chances), self._round_steps
+        width = np.diff(self._blocks.edges).max()
+        wanted = 200 + 10 * width
+        if ess > wanted or self._round >= _MOST_ROUNDS:
+            sweeps = int(np.clip(sweeps_per_draw / 10, 1, 2 * len(self.names)))
+            return replace(tuned, _sweeps_per_step=sweeps), 0
+        steps = int(self._round_steps * (2 if ess < wanted / 2 else 1.5))
+        return replace(tuned, _round_steps=steps), steps
+
+    def retune(self, blocks: Sequence[Block], rng: np.random.Generator) -> "AdaptiveSampler":
+        """Learn from draws that will not be kept. Where they stuck is where the proposal was lacking."""
+        return self._refit(blocks, rng)[0]
+
+    def _refit(
+        self, blocks: Sequence[Block], rng: np.random.Generator
+    ) -> "tuple[AdaptiveSampler, float]":
+        """A sampler fitted to these draws and the earlier ones; and the least ESS of these."""
+        assert self._blocks is not None
         draws = np.stack([block.draws for block in blocks])
         if self._round == 1:
             draws = draws[:, draws.shape[1] // 5 :]
-        draws = unconstrain(self.target.space, draws)
+        draws = unconstrain(self.target.space, draws) @ self._blocks.inverse.T
         sizes = np.maximum(bulk_ess(draws), 1)
-        typical = float(np.median(sizes))
+        if self._earlier is not None:  # so that a rarely visited tail is not forgotten
+            draws = np.concatenate([self._earlier, draws], axis=1)
+        shapes = [
+            fit_normals(draws[:, :, part], float(np.median(sizes[part])), shape, rng)
+            for part, shape in zip(self._blocks.slices, self._shapes, strict=True)
+        ]
+        tally = np.sum([block.state.tally for block in blocks], axis=0)
         tuned = replace(
             self,
-            _shape=fit_normals(draws, typical, self._shape, rng),
-            _chances=_size_chances(np.sum([block.state.tally for block in blocks], axis=0)),
+            _shapes=shapes,
+            _earlier=draws[:, :: -(-draws.shape[1] // _REMEMBERED)],
+            _chances=np.array([_move_chances(tally[:, turn]) for turn in range(tally.shape[1])]),
             _round=self._round + 1,
         )
-        moves_per_draw = self._round_steps * len(blocks) / sizes.min()
-        # The worse the proposal, the more there is to gain from fitting it well.
-        wanted = (200 + 10 * size) * (1 if moves_per_draw < 8 else 2)
-        if sizes.min() > wanted or self._round >= _MOST_ROUNDS:
-            return replace(tuned, _moves_per_step=int(np.clip(moves_per_draw / 6, 1, 2 * size))), 0
-        steps = int(self._round_steps * (2 if sizes.min() < wanted / 2 else 1.5))
-        return replace(tuned, _round_steps=steps), steps
+        return tuned, float(sizes.min())
+
+    def _first_round(self, modes: Sequence[Mode]) -> "tuple[AdaptiveSampler, int]":
+        peaks = _normals_at_peaks(self.target, modes)
+        blocks = separate(self.target, np.tensordot(peaks.weights, peaks.covariances, axes=1))
+        shapes = blocks.marginals(peaks)
+        steps = max(100, int(1000 + 100 * np.diff(blocks.edges).max()) // len(modes))
+        return AdaptiveSampler(
+            self.target, blocks, shapes, shapes, _round=1, _round_steps=steps
+        ), steps
+
+
+def _with_peaks(shape: Normals, peaks: Normals) -> Normals:
+    """A peak that the chains have left must stay in reach."""
+    if len(peaks.weights) == 1:
+        return shape
+    weights = np.append(0.95 * shape.weights, 0.05 * peaks.weights)
+    return Normals(weights, *map(np.vstack, zip(shape[1:], peaks[1:], strict=True)))
 
 
 def _normals_at_peaks(target: Target, modes: Sequence[Mode]) -> Normals:
@@ -127,7 +178,7 @@ def _normals_at_peaks(target: Target, modes: Sequence[Mode]) -> Normals:
     return Normals(weights / weights.sum(), means[kept], covariances[kept])
 
 
-def _size_chances(tally: np.ndarray) -> tuple[float, ...]:
+def _move_chances(tally: np.ndarray) -> np.ndarray:
     """Favour the moves that travel furthest, and keep some small ones to free a stuck chain."""
     tried = tally[moves.TRIED] + 1
     travel = tally[moves.TRAVELLED] / tried + 1e-12
@@ -135,4 +186,4 @@ def _size_chances(tally: np.ndarray) -> tuple[float, ...]:
     favoured = (travel / travel.max()) ** 3
     rescuers = travel * (rate > min(max(0.4, rate[0] + 0.1), 0.99 * rate.max())) + 1e-12
     chances = 0.84 * favoured / favoured.sum() + 0.12 * rescuers / rescuers.sum() + 0.005
-    return tuple(chances / chances.sum())
+    return chances / chances.sum()

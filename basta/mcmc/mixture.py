@@ -10,6 +10,7 @@ from basta._compile import kernel
 
 _MOST_COMPONENTS = 16
 _EM_STEPS = 8
+_STRETCHES = 24
 
 
 class Normals(NamedTuple):
@@ -91,9 +92,9 @@ def _score(normals: Normals, points: np.ndarray) -> tuple[float, np.ndarray]:
     return _expect(points, log_scales, means, whiteners, moments), moments.sum(axis=3)
 
 
-def _improve(normals: Normals, points: np.ndarray, effective: float, steps: int) -> Normals:
-    """EM steps on points worth `effective` independent draws. Small components are shrunk
-    toward the average component, or they would collapse onto a few repeated draws."""
+def _improve(normals: Normals, points: np.ndarray, steps: int) -> Normals:
+    """EM steps. Small components are shrunk a little toward the average one, or they would
+    collapse onto a few repeated draws; shrunk more, they could not follow a thin tail."""
     size = normals.means.shape[1]
     for _ in range(steps):
         lower = _score(normals, points)[1]
@@ -103,7 +104,7 @@ def _improve(normals: Normals, points: np.ndarray, effective: float, steps: int)
         means = moments[:, -1, :-1]
         covariances = moments[:, :-1, :-1] - means[:, :, None] * means[:, None, :]
         average = np.tensordot(weights, covariances, axes=1)
-        shrinkage = (size / (size + 2 * effective * weights))[:, None, None]
+        shrinkage = (size / (size + 6 * points.shape[1] * weights))[:, None, None]
         covariances += shrinkage * (average - covariances) + 1e-6 * np.eye(size)
         normals = Normals(weights, means, covariances)
     return normals
@@ -134,15 +135,16 @@ def fit_normals(
 ) -> Normals:
     """A mixture for `draws[chain, draw, coordinate]`, which are worth `effective` independent ones.
 
-    Candidates are fitted to the first two thirds of each chain and judged on the rest. The first
+    Candidates are fitted to two in three stretches of each chain and judged on the rest. The first
     candidates blend one normal with `previous`, which few draws in many dimensions cannot beat.
     """
-    size, cut = draws.shape[2], draws.shape[1] * 2 // 3
+    size = draws.shape[2]
+    judging = np.arange(draws.shape[1]) * _STRETCHES // draws.shape[1] % 3 == 2
     centre, covariance = previous.overall()
     factor = np.linalg.cholesky(covariance)
     standard = np.einsum("ij,cnj->cni", np.linalg.inv(factor), draws - centre)
-    training = standard[:, :cut].reshape(-1, size)
-    fitted_to, held_out = _columns(training), _columns(standard[:, cut:].reshape(-1, size))
+    training = standard[:, ~judging].reshape(-1, size)
+    fitted_to, held_out = _columns(training), _columns(standard[:, judging].reshape(-1, size))
     everything = _columns(standard.reshape(-1, size))
 
     def blend(fitted: Normals, trust: float) -> Normals:
@@ -150,22 +152,22 @@ def fit_normals(
         return Normals(fitted.weights, math.sqrt(trust) * fitted.means, covariances)
 
     unit = Normals(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
-    best = _improve(unit, fitted_to, effective, 1)
+    best = _improve(unit, fitted_to, 1)
     score, trust = max((_score(blend(best, t), held_out)[0], t) for t in (0.1, 0.3, 0.6, 0.8, 0.97))
     candidate, misses = best, 0
     while (
         2 * len(candidate.weights) <= min(_MOST_COMPONENTS, effective / (2 * size)) and misses < 2
     ):
         before = len(candidate.weights)
-        candidate = _improve(_split(candidate, training, rng), fitted_to, effective, _EM_STEPS)
+        candidate = _improve(_split(candidate, training, rng), fitted_to, _EM_STEPS)
         new_score = _score(candidate, held_out)[0]
         if new_score > score + 0.02:
             best, score = candidate, new_score
         misses += best is not candidate or len(candidate.weights) <= before
     if len(best.weights) == 1:
-        best = blend(_improve(unit, everything, effective, 1), trust)
+        best = blend(_improve(unit, everything, 1), trust)
     else:
-        best = _improve(best, everything, effective, _EM_STEPS // 2)
+        best = _improve(best, everything, _EM_STEPS // 2)
     return Normals(
         best.weights, centre + best.means @ factor.T, factor @ best.covariances @ factor.T
     )

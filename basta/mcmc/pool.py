@@ -15,7 +15,7 @@ import joblib
 import numpy as np
 from joblib.parallel import get_active_backend
 
-from basta.mcmc.sampler import Block, Sampler
+from basta.mcmc.sampler import Block, Retunable, Sampler
 from basta.mcmc.settings import Settings
 
 _SLICE_SECONDS = 0.6
@@ -100,6 +100,13 @@ class ChainPool:
         blocks = self._run(self.steps_taken, step, first_kept, thinning)
         self.steps_taken = step
         return blocks
+
+    def retune(self, blocks: Sequence[Block]) -> bool:
+        """Let the sampler learn from these draws, if it can."""
+        if not isinstance(self.sampler, Retunable):
+            return False
+        self.sampler = self.sampler.retune(blocks, self._tuning_rng)
+        return True
 
     def _map(self, function: Callable[..., Any], tasks: Iterable[tuple]) -> list[Any]:
         if self._settings.interrupted and self._settings.interrupted():

@@ -14,6 +14,7 @@ from basta.mcmc.settings import DRAWS_PER_CHAIN, Settings
 from datacheck import doubts
 
 _MOST_DRAWS = 4 * DRAWS_PER_CHAIN
+_MOST_RETUNINGS = 5
 
 
 def run_chains(sampler: Sampler, settings: Settings, warn: bool = True) -> Chains:
@@ -23,6 +24,9 @@ def run_chains(sampler: Sampler, settings: Settings, warn: bool = True) -> Chain
             chains = _run_until_converged(pool, settings)
         else:
             assert settings.burnin and settings.thinning
+            if settings.burnin > DRAWS_PER_CHAIN:  # a long burn-in is worth learning from
+                spacing = settings.burnin // DRAWS_PER_CHAIN
+                pool.retune(pool.advance_to(settings.burnin - 1, spacing, spacing))
             blocks = pool.advance_to(settings.niter, settings.burnin, settings.thinning)
             chains = collect(pool, blocks, settings, settings.burnin, settings.thinning)
     if warn and not chains.converged:
@@ -62,13 +66,16 @@ def _run_until_converged(pool: ChainPool, settings: Settings) -> Chains:
     thinning = settings.thinning or 1
     burnin = settings.burnin or DRAWS_PER_CHAIN * thinning // 9 + 1
     niter = burnin + (DRAWS_PER_CHAIN - 1) * thinning
-    blocks = pool.advance_to(niter, burnin, thinning)
+    blocks, retunings = pool.advance_to(niter, burnin, thinning), 0
     while True:
         chains = collect(pool, blocks, settings, burnin, thinning)
         if chains.converged or niter >= settings.max_niter:
             return chains
-        growth = np.clip(1.2 * convergence.shortfall(chains.diagnostics), 1.5, 3)
-        niter = min(int(niter * growth), settings.max_niter)
+        shortfall = convergence.shortfall(chains.diagnostics)
+        if shortfall > 1.5 and retunings < _MOST_RETUNINGS and pool.retune(blocks):
+            blocks, retunings, shortfall = _subset(blocks, slice(0)), retunings + 1, 1
+            pool.steps_taken = 0
+        niter = min(int(niter * np.clip(1.2 * shortfall, 1.5, 3)), settings.max_niter)
         if settings.burnin is None:  # the burn-in stays a tenth of the run
             dropped = max(0, (niter // 10 + 1 - burnin) // thinning)
             blocks, burnin = _subset(blocks, slice(dropped, None)), burnin + dropped * thinning

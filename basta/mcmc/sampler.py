@@ -7,7 +7,7 @@ back end, and let a lost worker's slice be run again.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -43,3 +43,9 @@ class Sampler(Protocol):
         `blocks` holds each chain's last round of tuning, thinned evenly if it was long. On the
         first call they hold the starting states and no draws. Tuning precedes iteration 1.
         """
+
+
+@runtime_checkable
+class Retunable(Protocol):
+    def retune(self, blocks: Sequence[Block], rng: np.random.Generator) -> Sampler:
+        """A sampler that has learnt from a long burn-in, or from a run that mixed badly."""

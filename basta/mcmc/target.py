@@ -3,6 +3,7 @@
 import functools
 import importlib
 import math
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from basta._compile import kernel
 from basta.mcmc.transforms import CODES, ROOT, Space, constrain, unconstrain
 
 LogDensity = Callable[[np.ndarray, Any], float]
+_COMPILING = threading.Lock()  # threads that overlap in catch_warnings corrupt the filters
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,8 @@ class Parameter:
     """One parameter. `transform` defaults to identity, root or logit as the bounds suggest.
 
     `spread` is how far apart chains start: an sd of x for identity, of u for log and logit, and
-    of log(x − lower) for root.
+    of log(x − lower) for root. Parameters of different named blocks, such as two groups', should
+    be nearly independent given those with no `block`. That is a hint, and affects only speed.
     """
 
     name: str
@@ -31,6 +34,7 @@ class Parameter:
     upper: float = math.inf
     transform: str | None = None
     spread: float = 0.5
+    block: str = ""
 
     @property
     def code(self) -> int:
@@ -52,9 +56,15 @@ def _evaluate(log_density: LogDensity, data: Any, space: Space, points: np.ndarr
 
 
 @functools.cache
+def _as_pointer(log_density: Any, data_type: Any) -> Any:
+    # Passed as a pointer, the density is not compiled into the loop, so both can be cached.
+    signature = numba.float64(numba.float64[::1], data_type)
+    return numba.types.CompileResultWAP(log_density.get_compile_result(signature))
+
+
+@functools.cache
 def _specialise(loop: Any, data_type: Any, argument_types: tuple) -> Callable[..., Any]:
-    # Typed as a function pointer, the density is not compiled into the loop, so both can be cached.
-    with warnings.catch_warnings():
+    with _COMPILING, warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaExperimentalFeatureWarning)
         density_type = numba.types.FunctionType(numba.float64(numba.float64[::1], data_type))
         return loop.compile((density_type, data_type, *argument_types))
@@ -71,6 +81,7 @@ class Target:
     def __init__(self, log_density: LogDensity, data: Any, parameters: Sequence[Parameter]) -> None:
         self.log_density = log_density
         self.data = data
+        self._loops: dict[Any, Callable[..., Any]] = {}
         self.parameters = tuple(parameters)
         self.names = tuple(parameter.name for parameter in parameters)
         self.space = Space(
@@ -86,16 +97,20 @@ class Target:
                 )
 
     def run(self, loop: Any, *arguments: Any) -> Any:
-        """Call the kernel `loop(log_density, data, *arguments)`, compiled if the density is."""
+        """Call the kernel `loop(log_density, data, *arguments)`, compiled if the density is.
+
+        A loop must be given arguments of the same types every time.
+        """
         if not numba.extending.is_jitted(self.log_density):
             with np.errstate(all="ignore"):
                 return loop.py_func(self.log_density, self.data, *arguments)
-        types = tuple(map(numba.typeof, arguments))
-        return _specialise(loop, self._data_type, types)(self.log_density, self.data, *arguments)
-
-    @functools.cached_property
-    def _data_type(self) -> Any:
-        return numba.typeof(self.data)
+        if loop not in self._loops:
+            data_type = numba.typeof(self.data)
+            compiled = _specialise(loop, data_type, tuple(map(numba.typeof, arguments)))
+            self._loops[loop] = functools.partial(
+                compiled, _as_pointer(self.log_density, data_type)
+            )
+        return self._loops[loop](self.data, *arguments)
 
     def evaluate(self, points: np.ndarray) -> np.ndarray:
         """The log-density, Jacobian included, at each row of coordinates."""

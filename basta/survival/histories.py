@@ -153,7 +153,8 @@ def condense(
     has_tail = (facts["birth_lo"] < 0) & (facts["birth_hi"] - facts["birth_lo"] >= _FEW_BIRTHS)
     plan = {"first_birth": np.where(has_tail, 0, facts["birth_lo"]), "has_tail": has_tail}
     # The order of these keys is the order in which the pooled sums can be reused.
-    keys = {"curve": curve, "profile": facts["profile"]} | plan | {"birth_hi": None} | facts
+    keys = {"curve": curve, "profile": facts["profile"], **plan, "birth_hi": facts["birth_hi"]}
+    keys |= facts
     early = _early_cells(cells, facts["birth_hi"], options)
     distinct, which = distinct_rows(np.column_stack([*keys.values(), early]))
     records = np.zeros(len(distinct), RECORD)

@@ -66,7 +66,9 @@ class Model(ABC):
         for row in self.table.itertuples():
             upper = 1.0 if row.alpha > 0 else math.inf
             spread = row.spread if transform is None or row.lower == -math.inf else 2 * row.jump
-            described.append(Parameter(row.Index, row.start, row.lower, upper, transform, spread))
+            block = row.owner if row.owner in self.covariates.labels else ""
+            bounded = Parameter(row.Index, row.start, row.lower, upper, transform, spread, block)
+            described.append(bounded)
         return Target(self._kernels.log_posterior, (self._prior, self._arrays), described)
 
     @abstractmethod

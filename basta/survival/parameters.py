@@ -14,8 +14,9 @@ from datacheck.errors import DataError, check_choice, list_briefly
 
 _FREE = -math.inf
 # The prior mean and sd, the default lower bound, and the lowest that the model allows.
-_ADDED = {"a0": (-2, 1, _FREE, _FREE), "a1": (0.01, 5, 0, 0), "c": (0, 1, 0, 0)}
-_THETA_PRIORS = {
+_Priors = dict[str, tuple[float, float, float, float]]
+_ADDED: _Priors = {"a0": (-2, 1, _FREE, _FREE), "a1": (0.01, 5, 0, 0), "c": (0, 1, 0, 0)}
+_THETA_PRIORS: dict[str, _Priors] = {
     "EX": {"b0": (0.06, 1, 0, 0)},
     "GO": {"b0": (-3, 5, _FREE, _FREE), "b1": (0.01, 1, 0, _FREE)},
     "WE": {"b0": (1.5, 1, 0, 0), "b1": (0.05, 1, 0, 0)},

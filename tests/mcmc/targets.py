@@ -10,7 +10,7 @@ from basta._compile import kernel
 from basta.mcmc import Parameter, Target
 from basta.mcmc.convergence import bulk_ess
 
-BOUNDED, BANANA, TWO_PEAKS, CORRELATED = range(4)
+BOUNDED, BANANA, TWO_PEAKS, CORRELATED, GROUPS = range(5)
 
 
 class Choice(NamedTuple):
@@ -30,6 +30,11 @@ def log_density(x, choice):
         left, right = math.exp(-2 * (x[0] + 3) ** 2), math.exp(-2 * (x[0] - 3) ** 2)
         return math.log(0.25 * left + 0.75 * right) - 0.5 * x[1] ** 2
     value -= 0.5 * x[0] ** 2
+    if choice.kind == GROUPS:  # bananas that all hang on x[0]
+        for i in range(1, len(x), 2):
+            own = x[i] - 2 * x[0]
+            value -= 0.5 * own**2 + 0.5 * ((x[i + 1] - 0.5 * own**2) / 0.3) ** 2
+        return value
     for i in range(1, len(x)):
         value -= 0.5 * (x[i] - 0.95 * x[i - 1]) ** 2 / (1 - 0.95**2)
     return value

@@ -29,6 +29,18 @@ def test_curved_posterior():
     assert worst_error(draws, [stats.norm.cdf, stats.norm(0, 0.3).cdf]) < 4
 
 
+@pytest.mark.parametrize("blocks", ["aabbccddee", "ababccddee"])
+def test_blocks_take_turns_and_a_wrong_hint_changes_only_the_speed(blocks):
+    parameters = [Parameter(f"x{i}", 0.1, block=name) for i, name in enumerate(["", *blocks])]
+    target = Target(targets.log_density, targets.Choice(targets.GROUPS), parameters)
+    chains = run_chains(AdaptiveSampler(target), Settings(seed=1))
+    assert chains.converged and len(set(chains.update_rate)) == 6
+    draws = chains.draws.copy()
+    draws[:, :, 1::2] -= 2 * draws[:, :, :1]
+    draws[:, :, 2::2] = (draws[:, :, 2::2] - 0.5 * draws[:, :, 1::2] ** 2) / 0.3
+    assert worst_error(draws, [stats.norm.cdf] * 11) < 4
+
+
 def test_separate_peaks_get_their_right_shares():
     sampler = AdaptiveSampler(targets.unbounded(targets.TWO_PEAKS, 2, spread=2))
     chains = run_chains(sampler, Settings(nsim=8, seed=1))
