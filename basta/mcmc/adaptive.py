@@ -116,7 +116,7 @@ class AdaptiveSampler:
         return replace(tuned, _round_steps=steps), steps
 
     def retune(self, blocks: Sequence[Block], rng: np.random.Generator) -> "AdaptiveSampler":
-        """Learn from draws that will not be kept. Where they stuck is where the proposal was lacking."""
+        """Learn from draws that will not be kept. They stuck where the proposal was lacking."""
         return self._refit(blocks, rng)[0]
 
     def _refit(
