@@ -38,5 +38,11 @@ def kernel(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """Compile a small helper into each kernel that calls it. Python cannot call it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    # Without numba's runtime it cannot allocate, and spares its callers the counting of references.
+    options = {
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "forceinline": True,
+        "_nrt": False,
+    }
     return cast(_Function, numba.njit(**options, **_OPTIONS)(function))

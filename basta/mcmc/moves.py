@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from basta._compile import inlined, kernel
+from basta._compile import kernel
 from basta.mcmc.blocks import Blocks
 from basta.mcmc.mixture import Normals, factorise
 from basta.mcmc.target import LogDensity
@@ -76,7 +76,7 @@ def make_proposal(
     return Proposal(blocks.basis, blocks.edges, first, *components, chances, sweeps_per_step)
 
 
-@inlined
+@kernel
 def _pick(chances: np.ndarray, start: int, stop: int, uniform: float) -> int:
     for k in range(start, stop - 1):
         uniform -= chances[k]

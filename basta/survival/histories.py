@@ -149,7 +149,7 @@ def condense(
     """The distinct records among `rows`, and which of them each of those rows has."""
     facts = {name: values[rows] for name, values in animals.facts.items()}
     cells = animals.cells[rows]
-    kinds, curve = distinct_rows(np.column_stack([covariates.group, covariates.continuous])[rows])
+    kinds, curve = _order_curves(covariates, rows, facts)
     has_tail = (facts["birth_lo"] < 0) & (facts["birth_hi"] - facts["birth_lo"] >= _FEW_BIRTHS)
     plan = {"first_birth": np.where(has_tail, 0, facts["birth_lo"]), "has_tail": has_tail}
     # The order of these keys is the order in which the pooled sums can be reused.
@@ -183,6 +183,21 @@ def condense(
         1 - options.ringedShare,
     )
     return histories, which
+
+
+def _order_curves(
+    covariates: Covariates, rows: np.ndarray, facts: dict[str, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each curve's group and covariates, and each row's curve.
+
+    Curves with like records stand together, so that the processor foresees its branches.
+    """
+    kinds, curve = distinct_rows(np.column_stack([covariates.group, covariates.continuous])[rows])
+    example = np.unique(curve, return_index=True)[1]
+    likeness = [facts[name][example] for name in ("death_lo", "fate", "birth_hi")]
+    known = (facts["birth_lo"] == facts["birth_hi"])[example]
+    order = np.lexsort([*likeness, known, kinds[:, 0]])
+    return kinds[order], np.argsort(order)[curve]
 
 
 def _early_cells(cells: np.ndarray, birth_hi: np.ndarray, options: Options) -> np.ndarray:

@@ -41,13 +41,21 @@ def _from_age(table: np.ndarray, age: int, end: int) -> Lanes:
 
 
 @inlined
+def _pair(survival: np.ndarray, age: int, fade: float) -> Lanes:
+    return lanes.load(survival, age) + fade * lanes.load(survival, age + 1)
+
+
+@inlined
 def _sum_tails(survival: np.ndarray, tails: np.ndarray, start: int, end: int, fade: float) -> None:
     """tails[x] = Σ_k fade^k·S(x + k)."""
     total = lanes.splat(0.0)
     lanes.store(tails, end, total)
+    second = fade * fade
+    fourth = second * second
     for age in range(end - WIDTH, start - 1, -WIDTH):
-        for k in range(WIDTH - 1, -1, -1):
-            total = total * fade + lanes.load(survival, age + k)
+        near = _pair(survival, age, fade) + second * _pair(survival, age + 2, fade)
+        far = _pair(survival, age + 4, fade) + second * _pair(survival, age + 6, fade)
+        total = (near + fourth * far) + fourth * fourth * total
         lanes.store(tails, age, total)
 
 

@@ -59,13 +59,13 @@ def test_forty_correlated_parameters():
     assert worst_error(chains.draws, [stats.norm.cdf] * 40) < 4.5  # the worst of 200
 
 
-def test_a_python_density_gives_the_draws_of_its_compiled_twin():
+@pytest.mark.parametrize("make", SAMPLERS)
+def test_a_python_density_gives_the_draws_of_its_compiled_twin(make):
     compiled = targets.bounded()
     interpreted = Target(targets.log_density.py_func, compiled.data, compiled.parameters)
     settings = Settings(niter=200, seed=1, nsim=2)
     first, second = (
-        run_chains(OneAtATime(target, np.full(4, 0.3)), settings, warn=False).draws
-        for target in (compiled, interpreted)
+        run_chains(make(target), settings, warn=False).draws for target in (compiled, interpreted)
     )
     np.testing.assert_allclose(first, second, rtol=1e-9)
 
