@@ -35,26 +35,39 @@ def DataCheck(
     The input is never changed. A table whose cells or columns cannot be understood raises
     DataError; records that contradict themselves are listed in the result.
 
-    Args:
-        object: A table or the path of one.
-        studyStart: The time of the first occasion. By default it is taken from the headers.
-        studyEnd: The time of the last occasion.
-        autofix: One code for each type of error; 0 does nothing.
-            Type 1, death before the study: 1 removes the row.
-            Type 2, no birth, death or sighting: 1 removes the row.
-            Type 3, birth after death: 1 makes the death unknown, 2 the birth, 3 both.
-            Types 4 to 7, a sighting after death, before birth, in the year of birth and in the
-            year of death: 1 sets it to 0. With only six codes, type 7 does not count against `ok`.
-        silent: False prints the report, as printing the result does.
-        dataType: "CMR" or "census". By default the columns decide.
-        zeroIsUnknown: Whether a birth or death of 0 means unknown. It is needed only where 0 could
-            be a real time.
+    Parameters
+    ----------
+    object
+        A table or the path of one.
+    studyStart
+        The time of the first occasion. By default it is taken from the headers.
+    studyEnd
+        The time of the last occasion.
+    autofix
+        One code for each type of error; 0 does nothing. Type 1, death before the study: 1 removes
+        the row. Type 2, no birth, death or sighting: 1 removes the row. Type 3, birth after death:
+        1 makes the death unknown, 2 the birth, 3 both. Types 4 to 7, a sighting after death, before
+        birth, in the year of birth and in the year of death: 1 sets it to 0. With only six codes,
+        type 7 does not count against `ok`.
+    silent
+        False prints the report, as printing the result does.
+    dataType
+        "CMR" or "census". By default the columns decide.
+    zeroIsUnknown
+        Whether a birth or death of 0 means unknown. It is needed only where 0 could be a real time.
 
-    Returns:
-        A result that `basta()` takes in place of a table. `ok` says whether `newData`, the
-        repaired table, is free of errors. `type1` to `type7` and `duplicates` list IDs, `changes`
-        has a row for each change, `summary` holds the DataSummary, and `problems` and `warnings`
-        the messages.
+    Returns
+    -------
+    result
+        A result that `basta()` takes in place of a table. `ok` says whether `newData`, the repaired
+        table, is free of errors. `type1` to `type7` and `duplicates` list IDs, `changes` has a row
+        for each change, `summary` holds the DataSummary, and `problems` and `warnings` the
+        messages.
+
+    Examples
+    --------
+    >>> DataCheck(example_data("cmr")).ok
+    True
     """
     if isinstance(studyStart, str) and studyStart in ("CMR", "census"):  # R 2's order
         raise TypeError(f"Give dataType={studyStart!r} by name: studyStart comes second.")

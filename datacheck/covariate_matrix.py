@@ -22,12 +22,17 @@ def MakeCovMat(x: Any = None, data: Any = None) -> pd.DataFrame:
     groups. A formula is coded as by R's `model.matrix` with no intercept: factors after the first
     lose their first level.
 
-    Args:
-        x: Column names, column numbers (counted from 1, as in R), or a formula such as
-            "~ sex + weight + sex:weight". By default, every column but the ID.
-        data: A table with one row an animal, or the path of one.
+    Parameters
+    ----------
+    x
+        Column names, column numbers (counted from 1, as in R), or a formula such as
+        "~ sex + weight + sex:weight". By default, every column but the ID.
+    data
+        A table with one row an animal, or the path of one.
 
-    Returns:
+    Returns
+    -------
+    DataFrame
         A table in the order of `data`. Its first column is `ID`: the IDs of `data`, or row numbers
         if it has none.
     """

@@ -37,16 +37,26 @@ def read_data(
     stay as written. A column of histories such as 01101 becomes one column an occasion. The
     keywords are needed only where a message asks for one.
 
-    Args:
-        path: The file, which may be compressed.
-        sheet: The name of a sheet in a workbook, or of a table in an R file.
-        sep: The character between cells; " " stands for any run of spaces and tabs.
-        decimal: "." or ",", which settles numbers such as 1,234.
-        dformat: The form of the dates, such as "%d/%m/%Y", or "excel" for day numbers.
-        encoding: The encoding of a text file, such as "cp1250".
-        skip: The number of lines above the header.
-        header: Whether the table has a header. Without one, its columns are V1, V2, ...
-        groups: For a MARK file, the number of groups or their names.
+    Parameters
+    ----------
+    path
+        The file, which may be compressed.
+    sheet
+        The name of a sheet in a workbook, or of a table in an R file.
+    sep
+        The character between cells; " " stands for any run of spaces and tabs.
+    decimal
+        "." or ",", which settles numbers such as 1,234.
+    dformat
+        The form of the dates, such as "%d/%m/%Y", or "excel" for day numbers.
+    encoding
+        The encoding of a text file, such as "cp1250".
+    skip
+        The number of lines above the header.
+    header
+        Whether the table has a header. Without one, its columns are V1, V2, ...
+    groups
+        For a MARK file, the number of groups or their names.
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"read_data() takes the path of a file, not a {type(path).__name__}.")

@@ -20,15 +20,22 @@ def CensusToCaptHist(
 ) -> pd.DataFrame:
     """Turn a list of sightings into capture histories.
 
-    Args:
-        ID: The animal of each sighting.
-        d: When it was seen: years or other numbered intervals, dates, or dates as text.
-        dformat: The form of dates given as text, such as "%d/%m/%Y", or "excel" for day numbers.
-            It is needed only where the dates themselves leave a doubt.
-        timeInt: The length of an occasion: "Y" (calendar years), "M" (months), "W" (weeks from
-            Monday to Sunday) or "D" (days).
+    Parameters
+    ----------
+    ID
+        The animal of each sighting.
+    d
+        When it was seen: years or other numbered intervals, dates, or dates as text.
+    dformat
+        The form of dates given as text, such as "%d/%m/%Y", or "excel" for day numbers. It is
+        needed only where the dates themselves leave a doubt.
+    timeInt
+        The length of an occasion: "Y" (calendar years), "M" (months), "W" (weeks from Monday to
+        Sunday) or "D" (days).
 
-    Returns:
+    Returns
+    -------
+    DataFrame
         A table with one row an animal, in order of ID. After `ID` comes a column of 0 and 1 for
         every interval from the first sighting to the last, named as 1990, 1990-04, 1990-W14 or
         1990-04-03.

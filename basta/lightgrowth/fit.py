@@ -63,29 +63,53 @@ def fit(
     exp(r·Q)·size^δ·a·(L − c)/(a/s + L − c), with asymptote a, slope s at the compensation point
     c, and stand quality Q ~ Normal(0, 1). The methods are those of Lichstein et al. (2010).
 
-    saplings       a table or a path, with a row for each measurement of growth
-    growth, light  its columns; light is NA where it was not read
-    light_formula, light_variance_formula
-                   the covariates of logit light and of log V, such as "~ cover + height"
-    calibration    a table of readings and covariates to fit those to; by default, the saplings
-    light_unit     "fraction" or "percent"; by default it is recognised
-    size, species  columns; each species has its own a, s, c, δ, r and sigma
-    id             a column; rows with one ID, in either table, share one light
-    stand, region  columns; Q sums to zero within a region, and is zero for `fixed_stands`
-    method         the light that a sapling grows by: its reading ("observed", the default if all
-                   have one), its expected light ("predicted", which biases the curve), or all the
-                   light it may have had ("uncertain")
-    use_readings   False makes "uncertain" integrate even where there is a reading
-    integration    "quadrature", "latent" (a sampled light for each sapling) or "grid" (of
-                   `intervals` equal steps in light, 50 by default)
-    error          "normal" or "lognormal", with sd `sigma`
-    compensation   whether to estimate c, which is otherwise zero
-    curve          a function (light, parameters...) in place of a·(L − c)/(a/s + L − c)
-    bounds         limits of the uniform priors, as in {"a": (0, 80), "s.fir": (0, 500)}
-    stopping       "strict", or a `StrictRule`, for the paper's rule of 500,000 steps or more
-
     Without `niter` or `stopping` the chains run until they converge, or for 200,000 steps.
     `nsim` is 4, or 3 under the strict rule. A `seed` fixes the draws.
+
+    Parameters
+    ----------
+    saplings
+        A table or a path, with a row for each measurement of growth.
+    growth, light
+        Its columns; light is NA where it was not read.
+    light_formula, light_variance_formula
+        The covariates of logit light and of log V, such as "~ cover + height".
+    calibration
+        A table of readings and covariates to fit those to; by default, the saplings.
+    light_unit
+        "fraction" or "percent"; by default it is recognised.
+    size, species
+        Columns; each species has its own a, s, c, δ, r and sigma.
+    id
+        A column; rows with one ID, in either table, share one light.
+    stand, region
+        Columns; Q sums to zero within a region, and is zero for `fixed_stands`.
+    method
+        The light that a sapling grows by: its reading ("observed", the default if all have one),
+        its expected light ("predicted", which biases the curve), or all the light it may have had
+        ("uncertain").
+    use_readings
+        False makes "uncertain" integrate even where there is a reading.
+    integration
+        "quadrature", "latent" (a sampled light for each sapling) or "grid" (of `intervals` equal
+        steps in light, 50 by default).
+    error
+        "normal" or "lognormal", with sd `sigma`.
+    compensation
+        Whether to estimate c, which is otherwise zero.
+    curve
+        A function (light, parameters...) in place of a·(L − c)/(a/s + L − c).
+    bounds
+        Limits of the uniform priors, as in {"a": (0, 80), "s.fir": (0, 500)}.
+    stopping
+        "strict", or a `StrictRule`, for the paper's rule of 500,000 steps or more.
+
+    Examples
+    --------
+    >>> saplings = lightgrowth.simulate(seed=1)
+    >>> out = lightgrowth.fit(
+    ...     saplings, growth="growth", light="light", light_formula="~ cover + height", seed=1
+    ... )
     """
     if not isinstance(stopping, StrictRule):
         stopping = StrictRule() if check_choice("stopping", stopping, (None, "strict")) else None

@@ -34,16 +34,23 @@ _R_SQUARED_DRAWS = 400
 
 
 class LightGrowthResult(BastaResult):
-    """Growth against light. Beyond what every `BastaResult` holds:
-
-    r_squared  the share of variation explained, in the light readings and in growth
-    species    for each species, its saplings, rows, readings and median size
-    stands     for each stand, its region, saplings and quality Q with 95% limits
-    bounds     the limits of each uniform prior
-    maximum    the parameters at the maximum of the likelihood, with each Q at its posterior mean
+    """Growth against light. It also has the fields of every `BastaResult`.
 
     Plot types: "growth" (the default: growth against light, with bands), "calibration" (readings
     against predicted light), "stands", "traces" and "densities".
+
+    Attributes
+    ----------
+    r_squared
+        The share of variation explained, in the light readings and in growth.
+    species
+        For each species, its saplings, rows, readings and median size.
+    stands
+        For each stand, its region, saplings and quality Q with 95% limits.
+    bounds
+        The limits of each uniform prior.
+    maximum
+        The parameters at the maximum of the likelihood, with each Q at its posterior mean.
     """
 
     _title = "Sapling growth and light"
@@ -121,14 +128,21 @@ class LightGrowthResult(BastaResult):
     ) -> pd.DataFrame:
         """Expected `light` and `growth` for each row, each with `_lower` and `_upper` limits.
 
-        inventory     a table or a path, with the columns of the fit; by default the fitted rows
-        method        "posterior" averages over `draws` draws; "plugin" uses the posterior medians
-        interval      "prediction": where this tree's own light and growth lie, with chance `prob`;
-                      "confidence": where their expectations lie
-        use_readings  whether a tree with a reading grows by it; by default, as in the fit
-        light_unit    "fraction" or "percent", if the readings leave doubt
-
         Light comes back as a fraction. A stand that the fit has not seen has Q ~ Normal(0, 1).
+
+        Parameters
+        ----------
+        inventory
+            A table or a path, with the columns of the fit; by default the fitted rows.
+        method
+            "posterior" averages over `draws` draws; "plugin" uses the posterior medians.
+        interval
+            "prediction": where this tree's own light and growth lie, with chance `prob`;
+            "confidence": where their expectations lie.
+        use_readings
+            Whether a tree with a reading grows by it; by default, as in the fit.
+        light_unit
+            "fraction" or "percent", if the readings leave doubt.
         """
         check_choice("method", method, ("posterior", "plugin"))
         check_choice("interval", interval, ("prediction", "confidence"))

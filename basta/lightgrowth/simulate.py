@@ -41,12 +41,18 @@ def simulate(
     growth and true_light. `table.attrs["truth"]` holds the parameters, by their names in a fit
     with light_formula="~ cover + height" and size="diameter".
 
+    Parameters
+    ----------
     a, s, c, delta, r, sigma
-              as in `fit`: one value, or one for each species. sigma is 3, or 0.3 if lognormal
-    beta      the intercept of logit light, and its slopes on cover and on height
-    light_sd  the sd of logit light about that line, √V
-    measured  the share of saplings that have a light reading
-    stands    how many; they are dealt out among `regions`
+        As in `fit`: one value, or one for each species. sigma is 3, or 0.3 if lognormal.
+    beta
+        The intercept of logit light, and its slopes on cover and on height.
+    light_sd
+        The sd of logit light about that line, √V.
+    measured
+        The share of saplings that have a light reading.
+    stands
+        How many; they are dealt out among `regions`.
     """
     count, years = whole_number("saplings", saplings, 1), whole_number("years", years, 1)
     stands, regions = whole_number("stands", stands, 1), whole_number("regions", regions, 1)

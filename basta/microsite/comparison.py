@@ -31,9 +31,14 @@ if TYPE_CHECKING:
 class Comparison(Reportable):
     """Models ranked by AICc. `ranking["G+A"]` is the fit of that name.
 
-    table  by model, best first: `logLik`, `k` (parameters), `AICc`, `dAICc`, `weight`, `formula`
-    fits   each model's `MicrositeResult` by name, best first
-    best   the first of them
+    Attributes
+    ----------
+    table
+        By model, best first: `logLik`, `k` (parameters), `AICc`, `dAICc`, `weight`, `formula`.
+    fits
+        Each model's `MicrositeResult` by name, best first.
+    best
+        The first of them.
     """
 
     def __init__(self, fits: Mapping[str, MicrositeResult], warnings: Sequence[str] = ()) -> None:

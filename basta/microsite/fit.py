@@ -43,24 +43,39 @@ def fit(
 
     Each animal dies on each day with probability p, which depends on η = β·x.
 
-    census      a table or a path, with a row for each site and visit
-    formula     such as "~ group_size * age + predators". It may use any column, and the derived
-                `group_size` (alive at the start of the day), `group_class` ("1", "2" or "3+") and
-                `age` (days since the site's first visit, unless the table has that column)
-    site, day, count
-                the columns of the site (or a list of them), the day number or date, and the count
-    link        "log": p = exp(−η), so a positive coefficient LOWERS mortality;
-                "cloglog": p = 1 − exp(−exp(η)), proportional hazards; "logit": p = 1/(1 + exp(−η))
-    likelihood  "exact", or "simulated" as in White & Warner (2007), from `simulations` (100) series
-    method      "ml" (the default), "mcmc", or "anneal" (the default for "simulated"), which cools
-                from `z0` (100) over `niter` (1,000) steps and averages the last three quarters
-    rises       for a count that rises: "missed" raises the earlier counts to it, and "settled"
-                starts the series afresh
-    repeats     for different counts on one day: "max" keeps the largest
-    inexact     for a count such as "1+": "skip" makes it a day with no visit
-
     With method="mcmc" and no `niter`, `nsim` (4) chains run until they converge, or for 200,000
     steps. A `seed` fixes the draws.
+
+    Parameters
+    ----------
+    census
+        A table or a path, with a row for each site and visit.
+    formula
+        Such as "~ group_size * age + predators". It may use any column, and the derived
+        `group_size` (alive at the start of the day), `group_class` ("1", "2" or "3+") and `age`
+        (days since the site's first visit, unless the table has that column).
+    site, day, count
+        The columns of the site (or a list of them), the day number or date, and the count.
+    link
+        "log": p = exp(−η), so a positive coefficient LOWERS mortality; "cloglog":
+        p = 1 − exp(−exp(η)), proportional hazards; "logit": p = 1/(1 + exp(−η)).
+    likelihood
+        "exact", or "simulated" as in White & Warner (2007), from `simulations` (100) series.
+    method
+        "ml" (the default), "mcmc", or "anneal" (the default for "simulated"), which cools from `z0`
+        (100) over `niter` (1,000) steps and averages the last three quarters.
+    rises
+        For a count that rises: "missed" raises the earlier counts to it, and "settled" starts the
+        series afresh.
+    repeats
+        For different counts on one day: "max" keeps the largest.
+    inexact
+        For a count such as "1+": "skip" makes it a day with no visit.
+
+    Examples
+    --------
+    >>> out = microsite.fit(example_data("microsite"), "~ group_size + predators")
+    >>> out.predict({"group_size": [1, 5], "predators": 2})
     """
     lengths = {"niter": niter, "burnin": burnin, "thinning": thinning, "nsim": nsim}
     running = {"parallel": parallel, "ncpus": ncpus, "seed": seed, "progress": progress}

@@ -30,14 +30,18 @@ _ROWS_AT_ONCE = 500
 
 
 class MicrositeResult(BastaResult):
-    """A model of daily mortality. Beyond what every `BastaResult` holds:
-
-    totals     the numbers of sites, intervals between visits, animals and deaths that were used
-    annealing  for method="anneal": the temperature, log-likelihood and coefficients at each step
+    """A model of daily mortality. It also has the fields of every `BastaResult`.
 
     Plot types: "effects" (the default: mortality against each covariate, with the others held at
     typical values), "observed" (observed against fitted mortality), "annealing", and "traces" and
     "densities" where there are draws.
+
+    Attributes
+    ----------
+    totals
+        The numbers of sites, intervals between visits, animals and deaths that were used.
+    annealing
+        For method="anneal": the temperature, log-likelihood and coefficients at each step.
     """
 
     _title = "Microsite mortality"

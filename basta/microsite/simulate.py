@@ -37,13 +37,20 @@ def simulate(
 ) -> pd.DataFrame:
     """A census with a row for each site and visit, ready for `fit`.
 
-    formula, link  as in `fit`
-    coefficients   a value for each by name, such as {"Intercept": 1.5, "group_size": 0.2}
-    sites          how many sites to scatter over a reef, with `x`, `y`, `density`, `predators`,
-                   `rugosity` and `habitat`; or a table with a row for each site, its first
-                   `count`, its covariates and perhaps its `site` label and first `age`
-    days           how long each site is followed after day 0; visits stop once it is found empty
-    visited        the chance of a visit on each day between the first and the last
+    Parameters
+    ----------
+    formula, link
+        As in `fit`.
+    coefficients
+        A value for each by name, such as {"Intercept": 1.5, "group_size": 0.2}.
+    sites
+        How many sites to scatter over a reef, with `x`, `y`, `density`, `predators`, `rugosity` and
+        `habitat`; or a table with a row for each site, its first `count`, its covariates and
+        perhaps its `site` label and first `age`.
+    days
+        How long each site is followed after day 0; visits stop once it is found empty.
+    visited
+        The chance of a visit on each day between the first and the last.
     """
     check_choice("link", link, LINKS)
     days = whole_number("days", days, 1)

@@ -16,12 +16,16 @@ _SAME_PLACE = 1e-9  # of the map's length
 def spoke_length(x: Any, y: Any, *, by: Any = None) -> np.ndarray:
     """The mean distance from each site to its Delaunay neighbours. Longer means LESS dense.
 
-    x, y  coordinates on a flat map, in one unit such as metres; not degrees
-    by    a label for each site, such as its reef; sites with different labels are never neighbours
-
     Sites at one place count as one and share its value, so the columns of a census can be given
     as they are. Sites on a line have the next one each way as neighbours. Where four sites lie on
     a circle, as on a square grid, neither diagonal has the better claim and neither counts.
+
+    Parameters
+    ----------
+    x, y
+        Coordinates on a flat map, in one unit such as metres; not degrees.
+    by
+        A label for each site, such as its reef; sites with different labels are never neighbours.
     """
     given = {"x": x, "y": y} | ({} if by is None else {"by": by})
     if any(np.ndim(values) != 1 for values in given.values()):

@@ -41,12 +41,20 @@ if TYPE_CHECKING:
 class BastaResult(Reportable):
     """A fitted model. `out["coefficients"]` reads like R's `out$coefficients`.
 
-    coefficients  estimates, standard errors and 95% limits; for sampled fits also diagnostics
-    params        the kept draws, chain after chain
-    DIC           `D.ave, D.mode, pD, k, DIC`; maximum-likelihood fits have `logLik` and `AICc`
-    convergence   R-hat and effective sample sizes; `converged` is their verdict
-    settings      how the fit was run, seed included
-    modelSpecs    what was fitted
+    Attributes
+    ----------
+    coefficients
+        Estimates, standard errors and 95% limits; for sampled fits also diagnostics.
+    params
+        The kept draws, chain after chain.
+    DIC
+        `D.ave, D.mode, pD, k, DIC`; maximum-likelihood fits have `logLik` and `AICc`.
+    convergence
+        R-hat and effective sample sizes; `converged` is their verdict.
+    settings
+        How the fit was run, seed included.
+    modelSpecs
+        What was fitted.
     """
 
     _title: ClassVar[str] = "BaSTA fit"

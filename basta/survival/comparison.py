@@ -117,11 +117,18 @@ def _rank(pairs: Mapping[str, tuple[str, str]], runs: Mapping[str, SurvivalResul
 class MultiBastaResult(Reportable):
     """Several models of one study. `multi["DICs"]` reads like R's `multi$DICs`.
 
-    runs      each model's `SurvivalResult`, keyed `Ex.Si`, `Go.Si`, `We.Ma`, `Lo.Bt`, ...
-    DICs      a row for each model, best first: DIC, and leave-one-out LOOIC with standard errors
-    best      the run in the first row
-    models    the model and shape of each key
-    failures  why each model that is missing from `runs` failed
+    Attributes
+    ----------
+    runs
+        Each model's `SurvivalResult`, keyed `Ex.Si`, `Go.Si`, `We.Ma`, `Lo.Bt`, ...
+    DICs
+        A row for each model, best first: DIC, and leave-one-out LOOIC with standard errors.
+    best
+        The run in the first row.
+    models
+        The model and shape of each key.
+    failures
+        Why each model that is missing from `runs` failed.
     """
 
     def __init__(

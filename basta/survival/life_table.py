@@ -15,12 +15,24 @@ _OUTLIVING = 0.05
 def MakeLifeTable(DeathAges: Any, ax: Any = 0.5, n: Any = 1) -> pd.DataFrame:
     """The life table of a cohort whose every age at death is known.
 
-    `n` is the width of the age classes and `ax` the share of its class that an animal dying
-    there lives through. Either may be a list, whose last value serves the remaining classes.
+    Parameters
+    ----------
+    DeathAges
+        Each animal's age at death.
+    ax, n
+        The share of its class that an animal dying there lives through, and the width of the age
+        classes. Either may be a list, whose last value serves the remaining classes.
 
-    Columns: `lx` alive at `StartAge`; `dx` dying before `EndAge`; `mx` deaths per time lived;
-    `ax` in units of time; `qx = dx/lx`; `px = 1 - qx`; `Lx` time lived in the class and `Tx`
-    from its start onwards; `ex = Tx/lx`, the remaining life expectancy.
+    Returns
+    -------
+    DataFrame
+        `lx` alive at `StartAge`; `dx` dying before `EndAge`; `mx` deaths per time lived; `ax` in
+        units of time; `qx = dx/lx`; `px = 1 - qx`; `Lx` time lived in the class and `Tx` from its
+        start onwards; `ex = Tx/lx`, the remaining life expectancy.
+
+    Examples
+    --------
+    >>> MakeLifeTable([0.5, 1.2, 1.7, 3.1])
     """
     ages = _numbers("DeathAges", DeathAges)
     widths, shares = _numbers("n", n), _numbers("ax", ax)

@@ -28,22 +28,35 @@ _LAST_SURVIVAL = 0.001  # where the tables of curves end
 
 
 class SurvivalResult(BastaResult):
-    """A fitted mortality model. Beside the fields of every `BastaResult` it has:
-
-    x                      the ages of the curves, from `minAge` on
-    surv, mort, dens       by group: survival, hazard and density of ages at death, by age
-    survQuant, mortQuant   by group: the same survival and hazard, with medians for means
-    ageing_rate            by group: the slope of log hazard, by age
-    PS                     by group: life expectancy and inequality of lifespans
-    lifeTable              by group: the records' own life table
-    birthQuant, deathQuant, agesQuant, ageFirst, ageLast, estAges   a row for each animal
-    KullbackLeibler        how far apart the groups' parameters lie
-    loo                    leave-one-out cross-validation
-    theta, runs, jumps, jumpPriors, names, cuts              as in R
-    changes                what `autofix` changed
+    """A fitted mortality model. It also has the fields of every `BastaResult`.
 
     Curves and `PS` describe an animal that has reached `minAge` and has the mean of each
     continuous covariate. `predict` gives them for any other.
+
+    Attributes
+    ----------
+    x
+        The ages of the curves, from `minAge` on.
+    surv, mort, dens
+        By group: survival, hazard and density of ages at death, by age.
+    survQuant, mortQuant
+        By group: the same survival and hazard, with medians for means.
+    ageing_rate
+        By group: the slope of log hazard, by age.
+    PS
+        By group: life expectancy and inequality of lifespans.
+    lifeTable
+        By group: the records' own life table.
+    birthQuant, deathQuant, agesQuant, ageFirst, ageLast, estAges
+        A row for each animal.
+    KullbackLeibler
+        How far apart the groups' parameters lie.
+    loo
+        Leave-one-out cross-validation.
+    theta, runs, jumps, jumpPriors, names, cuts
+        As in R.
+    changes
+        What `autofix` changed.
     """
 
     _title = "BaSTA survival analysis"
@@ -219,14 +232,17 @@ class SurvivalResult(BastaResult):
     def plot(self, type: str | None = None, **options: Any) -> "Figure":
         """Draw one type of plot and return its Figure, without blocking.
 
-        "traces"     the chains. `trace_name` is "theta", "gamma", "pi", "post" or "all"
-        "densities"  posterior densities by group, for the same `trace_name`
-        "demorates"  survival and mortality; also `plot_trace=False`
-        "fancy"      densities beside survival and mortality; also `fancy=True`
-        "gof"        the records beside the model. For capture data, `by` "entry" or "occasion"
-
-        All take `col`, and all but traces `names_legend` and `groups` (those to show). Curves take
-        `noCIs`, `xlim`, `minSurv`, `lwd`, `from_age` and `log_mortality`.
+        Parameters
+        ----------
+        type
+            "traces": the chains. "densities": the posteriors by group. "demorates": survival and
+            mortality, as also with `plot_trace=False`. "fancy": densities beside those curves, as
+            also with `fancy=True`. "gof": the records beside the model.
+        options
+            All types take `col`, and all but traces `names_legend` and `groups` (those to show).
+            Traces and densities take `trace_name`: "theta", "gamma", "pi", "post" or "all".
+            Curves take `noCIs`, `xlim`, `minSurv`, `lwd`, `from_age` and `log_mortality`.
+            With capture data, "gof" takes `by`: "entry" or "occasion".
         """
         from basta.survival.views import translate_r_options
 

@@ -28,11 +28,16 @@ def plot_estimates(
 ) -> "Figure":
     """Posterior means and 95% highest-density intervals of k and θ, for groups of fits.
 
-    fits   each group's fit or list of fits, by its label: sites, years or simulated scenarios
-    truth  values to mark, by parameter: `{"k": 0.4, "theta.CI": {"A": 0.3, "B": (0.8, 0.2)}}`.
-           Each is one for all groups, or a mapping by group; two values are those of the younger
-           and the older stage
-    col    a colour, a list of them, or a mapping by group
+    Parameters
+    ----------
+    fits
+        Each group's fit or list of fits, by its label: sites, years or simulated scenarios.
+    truth
+        Values to mark, by parameter: `{"k": 0.4, "theta.CI": {"A": 0.3, "B": (0.8, 0.2)}}`. Each is
+        one for all groups, or a mapping by group; two values are those of the younger and the older
+        stage.
+    col
+        A colour, a list of them, or a mapping by group.
     """
     usage = "fits must map labels to results of vlt.fit, as in {'2019': out, '2020': [a, b]}."
     if not isinstance(fits, Mapping) or not fits:

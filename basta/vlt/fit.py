@@ -49,22 +49,37 @@ def fit(
     R = (exp(θα₁) − 1) / (1 − exp(−θα₂)), and each count is negative binomial with clumping k.
     Each pair is fitted on its own and named after its younger stage: "theta.CI", "k.CI".
 
-    tows        a table or a path, with a row for each tow
-    stages      the columns of adjacent stages, youngest first
-    durations   for each stage, its days, the name of a column of days, or inf for final adults;
-                as a list, a mapping by stage, or one value for all
-    effort      a column, such as volume filtered, by which "joint" scales each tow's abundance
-    densities   whether the values are densities and not counts; by default, if any is fractional
-    likelihood  "joint" (default for counts): both counts, with a lognormal total of median
-                `abundance` and log sd `spread`; "ratio" (default for densities): the ratio alone;
-                "simulated": the ratio by the histograms of White, Morgan & Fisher (2014)
-    prior       "flat" in θ on (0, 10), or the paper's "log10"
-    sampler     "adaptive", or the paper's "delayed" rejection
-    simulations, bins, replicates
-                for "simulated": ratios a histogram (10,000), its bins (1,000), histograms (5)
-
     Without `niter` the chains run until they converge, or for 200,000 steps (5,000 if
     "simulated"). A `seed` fixes the draws.
+
+    Parameters
+    ----------
+    tows
+        A table or a path, with a row for each tow.
+    stages
+        The columns of adjacent stages, youngest first.
+    durations
+        For each stage, its days, the name of a column of days, or inf for final adults; as a list,
+        a mapping by stage, or one value for all.
+    effort
+        A column, such as volume filtered, by which "joint" scales each tow's abundance.
+    densities
+        Whether the values are densities and not counts; by default, if any is fractional.
+    likelihood
+        "joint" (default for counts): both counts, with a lognormal total of median `abundance` and
+        log sd `spread`; "ratio" (default for densities): the ratio alone; "simulated": the ratio by
+        the histograms of White, Morgan & Fisher (2014).
+    prior
+        "flat" in θ on (0, 10), or the paper's "log10".
+    sampler
+        "adaptive", or the paper's "delayed" rejection.
+    simulations, bins, replicates
+        For "simulated": ratios a histogram (10,000), its bins (1,000), histograms (5).
+
+    Examples
+    --------
+    >>> tows = vlt.simulate(seed=1)
+    >>> out = vlt.fit(tows, stages=["CI", "CII"], durations=5, seed=1)
     """
     settings = Settings(niter, burnin, thinning, nsim, parallel, ncpus, seed, progress)
     check_choice("prior", prior, PRIORS)

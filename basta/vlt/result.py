@@ -23,13 +23,17 @@ _SIMULATED_DIC_DRAWS = 200
 
 
 class VltResult(BastaResult):
-    """A vertical life table. Beyond what every `BastaResult` holds:
-
-    pairs    for each pair of stages, its tows and totals, and the fitted ratio
-    maximum  the parameters at the maximum of the likelihood (of "ratio", for "simulated")
+    """A vertical life table. It also has the fields of every `BastaResult`.
 
     Plot types: "posteriors" (the default, with 95% highest-density intervals), "ratios" (observed
     and fitted, tow by tow), "traces" and "densities".
+
+    Attributes
+    ----------
+    pairs
+        For each pair of stages, its tows and totals, and the fitted ratio.
+    maximum
+        The parameters at the maximum of the likelihood (of "ratio", for "simulated").
     """
 
     _title = "Vertical life table"
@@ -60,12 +64,15 @@ class VltResult(BastaResult):
 
     @checked_arguments
     def predict(self, durations: Any = None) -> pd.DataFrame:
-        """What each pair's θ implies, as posterior medians and central 95% limits:
+        """What each pair's θ implies, as posterior medians and central 95% limits.
 
-        survival.CI  exp(−θα₁), the share of animals that live through the younger stage
-        ratio.CI     R, the expected ratio of the younger stage to the older
+        "survival.CI" is exp(−θα₁), the share of animals that live through the younger stage, and
+        "ratio.CI" is R, the expected ratio of the younger stage to the older.
 
-        `durations` are days, as in `fit`; by default, each stage's mean over the tows.
+        Parameters
+        ----------
+        durations
+            Days, as in `fit`; by default, each stage's mean over the tows.
         """
         tows = self._method.tows
         given = tows.days.mean(axis=1) if durations is None else durations

@@ -33,16 +33,26 @@ def simulate(
     """Negative binomial counts of each stage in `n` tows. The defaults are the first scenario of
     White, Morgan & Fisher (2014).
 
-    theta        mortality per day: one value, or one for each stage
-    k            clumping; the variance of a count is mean + mean²/k, and inf gives Poisson counts
-    durations    days, likewise; inf for final adults. A stage's entry may be `n` values, which
-                 are returned in the column "days.<stage>"
-    stages       the names of the columns; by default "CI", "CII", ..., as many as there are
-                 durations or mortalities, and at least two
-    recruitment  animals that enter the first stage each day, in the water of one tow (50,000)
-    abundance    instead of recruitment: the expected total of all stages in the median tow
-    spread       the sd of the log of that total from tow to tow
-    effort       `n` values that multiply it, returned in the column "effort"
+    Parameters
+    ----------
+    theta
+        Mortality per day: one value, or one for each stage.
+    k
+        Clumping; the variance of a count is mean + mean²/k, and inf gives Poisson counts.
+    durations
+        Days, likewise; inf for final adults. A stage's entry may be `n` values, which are returned
+        in the column "days.<stage>".
+    stages
+        The names of the columns; by default "CI", "CII", ..., as many as there are durations or
+        mortalities, and at least two.
+    recruitment
+        Animals that enter the first stage each day, in the water of one tow (50,000).
+    abundance
+        Instead of recruitment: the expected total of all stages in the median tow.
+    spread
+        The sd of the log of that total from tow to tow.
+    effort
+        `n` values that multiply it, returned in the column "effort".
     """
     n = whole_number("n", n, 1)
     names = stage_names(_default_stages(durations, theta) if stages is None else stages)
