@@ -8,7 +8,7 @@ import pandas as pd
 
 from datacheck.cells import distinct, is_blank, refuse, text_of, to_numbers
 from datacheck.dates import interval_index, interval_label, percent_codes, year_of
-from datacheck.errors import DataError, check_choice, checked_arguments
+from datacheck.errors import DataError, check_choice, checked_arguments, list_briefly
 from datacheck.limits import check_occasions, check_size
 from datacheck.occasions import is_calendar_year
 from datacheck.tables import date_column, holds_dates, label_column, numeric_column
@@ -16,7 +16,7 @@ from datacheck.tables import date_column, holds_dates, label_column, numeric_col
 
 @checked_arguments
 def CensusToCaptHist(
-    ID: Any, d: Any, dformat: str | None = None, timeInt: str = "Y"
+    ID: Any, d: Any, dformat: str | None = None, timeInt: str = "Y", *, allIDs: Any = None
 ) -> pd.DataFrame:
     """Turn a list of sightings into capture histories.
 
@@ -32,6 +32,9 @@ def CensusToCaptHist(
     timeInt
         The length of an occasion: "Y" (calendar years), "M" (months), "W" (weeks from Monday to
         Sunday) or "D" (days).
+    allIDs
+        Every marked animal. Those never sighted, such as young that vanished, get a row of zeros.
+        Without them, early mortality is underestimated.
 
     Returns
     -------
@@ -39,6 +42,14 @@ def CensusToCaptHist(
         A table with one row an animal, in order of ID. After `ID` comes a column of 0 and 1 for
         every interval from the first sighting to the last, named as 1990, 1990-04, 1990-W14 or
         1990-04-03.
+
+    Examples
+    --------
+    >>> CensusToCaptHist(["A", "A", "B"], [2001, 2003, 2002], allIDs=["A", "B", "C"])
+      ID  2001  2002  2003
+    0  A     1     0     1
+    1  B     0     1     0
+    2  C     0     0     0
     """
     check_choice("timeInt", timeInt, ("Y", "M", "W", "D"))
     animals, times = _as_column("ID", ID), _as_column("d", d)
@@ -57,6 +68,9 @@ def CensusToCaptHist(
     )
     check_occasions(last - first + 1, f"They run from {ends}. Correct these, or lengthen timeInt.")
     rows, labels = distinct(pd.Series(ids))
+    if allIDs is not None:
+        animals = _as_column("allIDs", allIDs)
+        rows, labels = _among_all(ids, animals)
     check_size(len(labels), last - first + 1, "Use a longer timeInt.")
     history = np.zeros((len(labels), last - first + 1), dtype=np.int64)
     history[rows, index - first] = 1
@@ -74,6 +88,18 @@ def _as_column(name: str, values: Any) -> pd.Series:
     if np.ndim(values) != 1:
         raise TypeError(f"{name} must be one column or list of values, such as table[{name!r}].")
     return pd.Series(values, name=name).reset_index(drop=True)
+
+
+def _among_all(sighted: np.ndarray, marked: pd.Series) -> tuple[np.ndarray, Any]:
+    """Each sighting's place among the distinct marked animals, and their labels."""
+    _, labels = distinct(pd.Series(label_column(marked.to_frame(), "allIDs")))
+    rows = pd.Index(labels).get_indexer(sighted)
+    if strangers := pd.unique(sighted[rows < 0]).tolist():
+        raise DataError(
+            f"ID {list_briefly(map(repr, strangers))} was sighted but is not in allIDs. Correct "
+            "the ID or add the animal, and write IDs as text in both or as numbers in both."
+        )
+    return rows, labels
 
 
 def _natural(label: Any) -> tuple[float, list[Any], str]:

@@ -85,3 +85,26 @@ def test_the_ones_are_exactly_the_sightings(sightings, unit):
     rows, columns = table.to_numpy().nonzero()
     ones = set(zip(table.index[rows], table.columns[columns], strict=True))
     assert ones == {(one, day.strftime(form)) for one, day in sightings}
+
+
+@pytest.mark.parametrize("dtype", [None, "category"])
+@pytest.mark.parametrize("ids", [[1, 2, 10], ["007", "7", "A"]])
+def test_marked_animals_that_were_never_sighted_get_zeros(ids, dtype):
+    marked = pd.Series([*ids[::-1], ids[0]], dtype=dtype)
+    table = CensusToCaptHist([ids[2], ids[0], ids[2]], [1990, 1991, 1992], allIDs=marked)
+    assert table["ID"].tolist() == ids
+    assert table.iloc[:, 1:].to_numpy().tolist() == [[0, 1, 0], [0, 0, 0], [1, 0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("marked", "message"),
+    [
+        ([1, 3], "ID 2 was sighted but is not in allIDs"),
+        (["1", "2"], "as text in both"),
+        ([], "not in allIDs"),
+        ([1, 2, None], "allIDs.* is empty"),
+    ],
+)
+def test_a_sighting_of_an_unlisted_animal_is_refused(marked, message):
+    with pytest.raises(DataError, match=message):
+        CensusToCaptHist([1, 2], [1990, 1991], allIDs=marked)
