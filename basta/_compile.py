@@ -13,6 +13,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SHARED_CODE = ("_compile.py", "_lanes.py", "mcmc/transforms.py")
 # Fused multiply-add only: the other fast-math flags would break infinities.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_INLINE = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
 
 
 @functools.cache
@@ -38,11 +39,9 @@ def kernel(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """Compile a small helper into each kernel that calls it. Python cannot call it."""
-    # Without numba's runtime it cannot allocate, and spares its callers the counting of references.
-    options = {
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-        "forceinline": True,
-        "_nrt": False,
-    }
-    return cast(_Function, numba.njit(**options, **_OPTIONS)(function))
+    return cast(_Function, numba.njit(**_INLINE, **_OPTIONS)(function))
+
+
+def borrowing(function: _Function) -> _Function:
+    """As `inlined`, for a helper that makes no array. It skips counting references to its own."""
+    return cast(_Function, numba.njit(_nrt=False, **_INLINE, **_OPTIONS)(function))

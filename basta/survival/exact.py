@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basta import _lanes as lanes
-from basta._compile import inlined, kernel
+from basta._compile import borrowing, kernel
 from basta.survival.detection import ADULT, JUVENILE
 from basta.survival.hazards import ABSENT, group_law, value_at, with_juveniles
 from basta.survival.histories import DEAD, NEVER, NO_FACTOR, OPEN, Histories
@@ -55,7 +55,7 @@ def fill_tables(x: np.ndarray, data: Histories, curve: int, oldest: int, tables:
         lanes.store(tables.dies, age, lanes.where_less(then, math.inf, -lanes.expm1(now - then), 1))
 
 
-@inlined
+@borrowing
 def _dies_between(cumulative: np.ndarray, alive: int, start: int, stop: int) -> float:
     """The chance of dying at an age from `start` to before `stop`, if alive at age `alive`."""
     if stop <= start or cumulative[start] == math.inf:
@@ -64,7 +64,7 @@ def _dies_between(cumulative: np.ndarray, alive: int, start: int, stop: int) -> 
     return math.exp(cumulative[alive] - cumulative[start]) * share
 
 
-@inlined
+@borrowing
 def _after_surveys(
     cumulative: np.ndarray, age: int, unrecoverable: int, stop: int, rho: float
 ) -> tuple[float, float]:
@@ -75,7 +75,7 @@ def _after_surveys(
     )
 
 
-@inlined
+@borrowing
 def _unfound(
     data: Histories, record: np.record, birth: int, seen: np.ndarray, rho: float, tables: Tables
 ) -> int:
@@ -96,7 +96,7 @@ def _unfound(
     return top
 
 
-@inlined
+@borrowing
 def _as_juvenile(data: Histories, index: int, birth: int, seen: np.ndarray) -> tuple[float, float]:
     """Cells were taken to be an adult's. The corrections up to entry, and after it."""
     record, detection = data.records[index], data.detection
