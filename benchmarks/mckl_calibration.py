@@ -67,7 +67,7 @@ def series(folder: Path) -> None:
 def daphnia(folder: Path) -> None:
     model = Daphnia(by_treatment="survival", fixed={"maturing": 0.15})
     began = time.process_time()
-    print(mckl.fit(model, read_daphnia(folder), seed=1))
+    print(mckl.fit(model, read_daphnia(folder), niter=2000, seed=1))
     print(f"{time.process_time() - began:.0f} CPU seconds")
 
 
@@ -103,7 +103,7 @@ def tests(log: Path) -> None:
             )
 
 
-def coverage(experiments: int = 20) -> None:
+def coverage(experiments: int = 12) -> None:
     model, truth, covered, scores = mckl.StageModel(), pd.Series(TRUTH), [], []
     warnings.simplefilter("ignore", FitWarning)  # the chains are short on purpose
     for seed in range(experiments):

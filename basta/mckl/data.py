@@ -202,6 +202,13 @@ def _check_coverage(model: Model, experiment: Experiment) -> None:
     if empty := list(np.array(experiment.replicates)[~seen]):
         message = f"Replicate {list_briefly(empty)} has no counts, and adds nothing to the fit."
         warn(DataWarning(message))
+    rows = np.diff(experiment.first_row)
+    if np.median(rows) > 3 and (lone := list(np.array(experiment.replicates)[rows == 1])):
+        message = (
+            f"Replicate {list_briefly(lone)} has only one row, and is fitted as a population of "
+            "its own. Check that its label is not mistyped."
+        )
+        warn(DataWarning(message))
     if not model.by_treatment:
         return
     levels = experiment.levels

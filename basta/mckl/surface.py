@@ -53,6 +53,8 @@ class Surface:
         # Small problems can afford several climbs, and the patience to follow a level ridge.
         self.spare_climbs = _BUDGET // (len(anchor) * int((likelihood.sizes + 30).sum()))
         self._least_gain = 2e-5 if self.spare_climbs else 2e-3
+        self._careful = False
+        self._careful = self.at(anchor).roughness > ROUGHEST / 2
 
     def at(self, x: np.ndarray, near: Point | None = None) -> Point:
         thetas = self.likelihood.theta(fold(self.likelihood.space, x))
@@ -72,7 +74,8 @@ class Surface:
         turned = fit.axes @ root
         upright = dpotrf(turned @ turned.T, lower=True)[0]
         spokes = dtrtri(upright, lower=True)[0] @ fit.axes
-        logs = Proposal(likelihood, r, theta, mode, spokes, count_tight(fit), False).weigh(u)[1]
+        proposal = Proposal(likelihood, r, theta, mode, spokes, count_tight(fit), self._careful)
+        logs = proposal.weigh(u)[1]
         weights = np.exp(logs - logs.max())
         height = float(logs.max() + np.log(weights.mean()) - np.log(upright.diagonal()).sum())
         if not math.isfinite(height):

@@ -64,6 +64,11 @@ def test_a_replicate_without_counts_is_reported(counts):
         assert read_experiment(MODEL, blank).observations == 54
 
 
+def test_a_mistyped_replicate_is_reported(counts):
+    with pytest.warns(DataWarning, match="Replicate 11 has only one row"):
+        read_experiment(MODEL, changed(counts, "replicate", 11))
+
+
 def test_each_treatment_may_number_its_own_replicates(counts):
     renumbered = read_experiment(MODEL, counts.assign(replicate=(counts["replicate"] - 1) % 2 + 1))
     assert renumbered.replicates == ["dry 1", "dry 2", "wet 1", "wet 2"]
