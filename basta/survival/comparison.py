@@ -183,6 +183,7 @@ class MultiBastaResult(Reportable):
         return write_tables(tables, folder)
 
     def keys(self) -> list[str]:
+        """The names of the fields, like R's `names(multi)`."""
         return ["runs", "DICs", "models", "best", "failures"]
 
     def __iter__(self) -> Iterator[str]:
