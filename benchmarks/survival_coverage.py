@@ -137,10 +137,9 @@ def main() -> None:
                     show(f"{name} in R {version}", design, theirs, given.r_studies, library=library)
     if given.studies:
         checked = sum(len(each.truth) for each in DESIGNS.values() if each.cure is None)
-        low, high = stats.binom.interval(1 - 0.05 / checked, given.studies, 0.95)
-        print(
-            f"\nFor {checked} parameters, chance allows {low / given.studies:.1%} to {high / given.studies:.1%}."
-        )
+        counts = stats.binom.interval(1 - 0.05 / checked, given.studies, 0.95)
+        low, high = (count / given.studies for count in counts)
+        print(f"\nFor {checked} parameters, chance allows {low:.1%} to {high:.1%}.")
 
 
 if __name__ == "__main__":

@@ -49,7 +49,8 @@ WORKS = {
     "SparrowhawkData.csv": Work(
         {"model": "LO", "shape": "bathtub", "formulaMort": "~ sex - 1"},
         {
-            "2": 'studyStart = 1971, studyEnd = 1999, model = "LO", shape = "bathtub", formulaMort = ~ sex - 1'
+            "2": 'studyStart = 1971, studyEnd = 1999, model = "LO", shape = "bathtub", '
+            "formulaMort = ~ sex - 1"
         },
     ),
 }
@@ -75,7 +76,8 @@ def compare(title: str, draws: np.ndarray, seconds: float, rates: list[float]) -
     size = bulk_ess(draws).min()
     ratios = " and ".join(f"{rate * seconds / size:,.0f}x" for rate in rates)
     print(
-        f"  {title}: ESS {size:,.1f} in {seconds:.0f} s; {size / seconds:.3g} a second. Ours is {ratios}",
+        f"  {title}: ESS {size:,.1f} in {seconds:.0f} s; {size / seconds:.3g} a second. "
+        f"Ours is {ratios}",
         flush=True,
     )
 
