@@ -21,8 +21,8 @@ TYPES = {
     ),
     4: ("sightings after death", ["sets those sightings to 0"]),
     5: ("sightings before birth", ["sets those sightings to 0"]),
-    6: ("a sighting in the year of birth", ["sets that cell to 0"]),
-    7: ("a sighting in the year of death", ["sets that cell to 0"]),
+    6: ("a sighting in the year of birth", ["sets those sightings to 0"]),
+    7: ("a sighting in the year of death", ["sets those sightings to 0"]),
 }
 CHANGE_COLUMNS = ["ID", "type", "column", "old", "new"]
 
@@ -154,7 +154,13 @@ def describe_type(kind: int, rows: Flags, ids: np.ndarray) -> str:
 def describe_cure(codes: tuple[int, ...], kinds: list[int]) -> str:
     """The autofix argument that would mend these types, and what it would do."""
     mending = [1 if kind in kinds else code for kind, code in zip(TYPES, codes, strict=True)]
-    actions = "; ".join(f"{TYPES[kind][1][0]} (type {kind})" for kind in kinds)
+    alike: dict[str, list[str]] = {}
+    for kind in kinds:
+        alike.setdefault(TYPES[kind][1][0], []).append(str(kind))
+    actions = "; ".join(
+        f"{action} (type{'s' * (len(types) > 1)} {', '.join(types)})"
+        for action, types in alike.items()
+    )
     return f"Correct the records, or give autofix={mending}, which {actions}."
 
 

@@ -154,3 +154,11 @@ def test_the_changes_account_for_the_new_table(table, autofix):
             assert replayed.loc[one, column] == old
             replayed.loc[one, column] = new
     assert_frame_equal(replayed.reset_index(), result.newData)
+
+
+def test_types_that_share_a_repair_are_named_together():
+    table = pd.DataFrame(
+        [["A", 2002, 0, 1, 1, 0], ["B", 0, 2001, 0, 0, 1]],
+        columns=["ID", "birth", "death", "2001", "2002", "2003"],
+    )
+    assert DataCheck(table).problems[-1].endswith("sets those sightings to 0 (types 4, 5, 6).")
