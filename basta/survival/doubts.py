@@ -8,7 +8,8 @@ from basta.mcmc.run import advice
 from basta.survival.detection import ADULT, probabilities
 from basta.survival.hazards import ABSENT
 from basta.survival.histories import DEAD
-from basta.survival.model import CaptureModel, Model
+from basta.survival.model import CaptureModel, CensusModel, Model
+from basta.survival.spans import age_spans
 from datacheck.errors import list_briefly
 
 _FEW_ANIMALS = 5
@@ -24,16 +25,17 @@ class ConditioningWarning(FitWarning):
 
 
 class SparseGroupWarning(FitWarning):
-    """A group has so few animals that its estimates mostly repeat the prior."""
+    """A group, or the ages past `minAge`, has so few animals or deaths that it repeats the prior."""
 
 
 def doubts(model: Model, chains: Chains, settings: Settings) -> list[Warning]:
     """Every warning that this fit has earned."""
     found: list[Warning | None] = [_far_from_prior(model, chains), _sparse_groups(model)]
+    probes = chains.pooled[:: max(1, len(chains.pooled) // _PROBES)]
+    found.append(_few_adults(model, probes))
     if not chains.converged:
         found.append(ConvergenceWarning(advice(chains.diagnostics, settings)))
     if isinstance(model, CaptureModel):
-        probes = chains.pooled[:: max(1, len(chains.pooled) // _PROBES)]
         found += [_weight_at_cap(model, probes), _missing_young(model, probes)]
     return [doubt for doubt in found if doubt is not None]
 
@@ -60,19 +62,45 @@ def _far_from_prior(model: Model, chains: Chains) -> Warning | None:
 
 
 def _sparse_groups(model: Model) -> Warning | None:
-    labels = model.covariates.labels
-    sizes = np.bincount(model.covariates.group[model.informative], minlength=len(labels))
-    sparse = [
-        f"{label} ({size})"
-        for label, size in zip(labels, sizes, strict=True)
-        if size < _FEW_ANIMALS
-    ]
-    if not (sparse and model.covariates.grouped):
+    labels, group = model.covariates.labels, model.covariates.group
+    if isinstance(model, CaptureModel):
+        events = (model.animals.cells == 1).any(axis=1) | (model.animals.facts["fate"] == DEAD)
+        lacking = "none seen again or found dead"
+    else:
+        assert isinstance(model, CensusModel)
+        events, lacking = model.records.dead, "no death"
+    sparse = []
+    for index, label in enumerate(labels):
+        rows = model.informative & (group == index)
+        if rows.sum() < _FEW_ANIMALS or not events[rows].any():
+            name = label if model.covariates.grouped else "the data"
+            sparse.append(f"{name} ({rows.sum()}{'' if events[rows].any() else f', {lacking}'})")
+    if not sparse:
+        return None
+    cure = (
+        "Merge levels, or let groups share parameters with thetaByGroup or covarsStruct='prop.haz'."
+    )
+    return SparseGroupWarning(
+        f"Too few animals say anything about mortality in {list_briefly(sparse)}, so those estimates "
+        f"mostly repeat the prior. {cure if len(labels) > 1 else 'Check the file, or add records.'}"
+    )
+
+
+def _few_adults(model: Model, draws: np.ndarray) -> Warning | None:
+    if model.options.minAge == 0:
+        return None
+    rate = np.median(draws[:, model.mortality.juvenile])
+    if isinstance(model, CensusModel):
+        reached = age_spans(model.records)[1][0]
+    else:
+        assert isinstance(model, CaptureModel)
+        reached = model.animals.facts["death_lo"] - model.animals.facts["birth_hi"]
+    expected = len(reached) * np.exp(-rate * model.options.minAge)
+    if max(expected, (reached > model.options.minAge).sum()) >= _FEW_ANIMALS:
         return None
     return SparseGroupWarning(
-        f"Fewer than {_FEW_ANIMALS} animals say anything about survival in {list_briefly(sparse)}, "
-        "so those estimates mostly repeat the prior. Merge levels, or let groups share parameters "
-        "with thetaByGroup or covarsStruct='prop.haz'."
+        f"Hardly any animal outlives minAge={model.options.minAge:g}, so all but lambda repeat "
+        "the prior. Lower minAge; it is in study intervals, or in years for census data."
     )
 
 

@@ -160,6 +160,11 @@ class CensusModel(Model):
             study, parameters.mortality_rows(study.options, study.covariates, lifespan), table
         )
         self.informative = records.dead | (records.depart > records.entry)
+        if not self.informative.any():
+            raise DataError(
+                "Every animal departs alive on the day that it enters, so these records say "
+                "nothing about survival. Check Entry.Date and Depart.Date."
+            )
         self._arrays, self._terms = condense_census(records, self.covariates, self.mortality)
 
     def pointwise(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

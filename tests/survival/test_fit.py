@@ -206,6 +206,34 @@ def test_a_nearly_empty_group_converges_and_warns(data):
 
 
 @short_runs
+@pytest.mark.filterwarnings("ignore::basta.DataWarning")
+def test_a_fit_that_only_repeats_the_prior_says_so(data):
+    census = example_data("census")
+    seen_once = data.assign(birth=0, death=0, **{str(t): int(t == 2009) for t in range(2001, 2011)})
+    for table, arguments, message in [
+        (data.iloc[:3], {"formulaMort": "~ 1"}, r"the data \(3"),
+        (seen_once, {}, "none seen again"),
+        (census.assign(**{"Depart.Type": "C"}), {}, "no death"),
+        (data, {"minAge": 50}, "minAge=50"),
+        (census, {"minAge": 365}, "minAge=365"),
+    ]:
+        with pytest.warns(SparseGroupWarning, match=message):
+            basta(table, **arguments, **SHORT)
+    with pytest.raises(DataError, match="say nothing about survival"):
+        basta(census.assign(**{"Depart.Type": "C", "Depart.Date": census["Entry.Date"]}))
+
+
+def test_a_birth_after_the_study_adds_nothing(data):
+    unborn = data.iloc[:1].assign(
+        ID=0, birth=2013, death=0, **{str(t): 0 for t in range(2001, 2011)}
+    )
+    draw = [-2, -1.5, 0.1, 0.2, 0.3, 0.5, 0.2]
+    assert model_of(pd.concat([data, unborn])).loglik(draw) == pytest.approx(
+        model_of(data).loglik(draw)
+    )
+
+
+@short_runs
 def test_doubtful_fits_warn(data):
     with pytest.warns(MaxAgeWarning, match="maxAge=4"):
         basta(data, maxAge=4, **SHORT)
