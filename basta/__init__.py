@@ -4,7 +4,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from basta._example_data import example_data
-from basta._warnings import ConvergenceWarning, FitWarning, PriorWarning
+from basta._warnings import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    FitWarning,
+    LeftOutWarning,
+    PriorWarning,
+)
 from basta.result import BastaResult, coef, load, plot, summary
 from datacheck import (
     CensusToCaptHist,
@@ -24,6 +30,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "BastaResult",
+    "BoundaryWarning",
     "CensusToCaptHist",
     "ConvergenceWarning",
     "DataCheck",
@@ -31,6 +38,7 @@ __all__ = [
     "DataWarning",
     "FitWarning",
     "FixCMRdata",
+    "LeftOutWarning",
     "MakeCovMat",
     "MakeLifeTable",
     "PriorWarning",

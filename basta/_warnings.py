@@ -1,4 +1,6 @@
-"""Warnings about fits. Those about data are `datacheck.DataWarning` and its subclasses."""
+"""The warnings that several analyses raise. Those about files and tables are in `datacheck`."""
+
+from datacheck.errors import DataWarning
 
 
 class FitWarning(UserWarning):
@@ -11,3 +13,11 @@ class ConvergenceWarning(FitWarning):
 
 class PriorWarning(FitWarning):
     """A prior or one of its bounds, rather than the data, is shaping an estimate."""
+
+
+class BoundaryWarning(FitWarning):
+    """An estimate lies on a boundary, where standard errors and χ² tests do not hold."""
+
+
+class LeftOutWarning(DataWarning):
+    """Some rows lack what the fit needs, and were left out."""

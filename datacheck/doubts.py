@@ -45,6 +45,8 @@ def collected() -> Iterator[list[Warning]]:
         yield doubts
     finally:
         _collection.reset(token)
+        if (outer := _collection.get()) is not None:
+            outer += doubts
 
 
 def warn(doubt: Warning) -> None:

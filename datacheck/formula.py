@@ -54,10 +54,6 @@ class Design:
     spec: dict[str, Any]  # plain JSON, for rebuild_design
 
     @property
-    def has_intercept(self) -> bool:
-        return any(not term.factors and not term.numerics for term in self.terms)
-
-    @property
     def is_numeric(self) -> Flags:
         """Which columns involve a numeric variable."""
         numeric = [column for term in self.terms if term.numerics for column in term.columns]

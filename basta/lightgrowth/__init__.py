@@ -3,7 +3,6 @@
 from basta.lightgrowth.comparison import plot_methods
 from basta.lightgrowth.doubts import (
     ConfoundingWarning,
-    LeftOutWarning,
     LightReadingWarning,
     NewStandWarning,
     WeakSignalWarning,
@@ -15,7 +14,6 @@ from basta.mcmc.strict import StrictRule
 
 __all__ = [
     "ConfoundingWarning",
-    "LeftOutWarning",
     "LightGrowthResult",
     "LightReadingWarning",
     "NewStandWarning",

@@ -8,8 +8,8 @@ from basta._warnings import FitWarning, PriorWarning
 from datacheck.errors import DataWarning, list_briefly
 
 if TYPE_CHECKING:
-    from basta.lightgrowth.data import Study
     from basta.lightgrowth.parameters import Layout
+    from basta.lightgrowth.study import Study
 
 _DOMINANT_SHARE = 0.95
 _PRESSING_SHARE = 0.01  # of draws, in the last tenth of the way from the median to a bound
@@ -20,10 +20,6 @@ _SAPLINGS_A_PARAMETER = 3
 
 class LightReadingWarning(DataWarning):
     """Light readings were taken as percentages, or some are exactly 0 or 1."""
-
-
-class LeftOutWarning(DataWarning):
-    """Some rows lack what the fit needs, and were left out."""
 
 
 class ConfoundingWarning(DataWarning):

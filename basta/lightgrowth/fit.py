@@ -19,13 +19,15 @@ from basta.lightgrowth.result import LightGrowthResult
 from basta.lightgrowth.sampler import GrowthSampler
 from basta.mcmc import Settings, run_chains
 from basta.mcmc.strict import STRICT_CHAINS, StrictRule, check_strict_settings, run_strict
-from datacheck.doubts import collected, warn
+from basta.result.warned import keeping_warnings
+from datacheck.doubts import warn
 from datacheck.errors import check_choice, checked_arguments
 
 
 @checked_arguments
+@keeping_warnings
 def fit(
-    saplings: Any,
+    data: Any,
     growth: str,
     light: str,
     *,
@@ -68,7 +70,7 @@ def fit(
 
     Parameters
     ----------
-    saplings
+    data
         A table or a path, with a row for each measurement of growth.
     growth, light
         Its columns; light is NA where it was not read.
@@ -129,13 +131,12 @@ def fit(
     columns |= {"stand": stand, "region": region}
     formulas = light_formula, light_variance_formula
 
-    with collected() as found:
-        study, options = read_study(
-            saplings, calibration, columns, formulas, fixed_stands, light_unit, options
-        )
-        layout = lay_out(study, options, shape, limits)
-        for doubt in doubts.about_confounding(study) + doubts.about_scarcity(study, layout):
-            warn(doubt)
+    study, options = read_study(
+        data, calibration, columns, formulas, fixed_stands, light_unit, options
+    )
+    layout = lay_out(study, options, shape, limits)
+    for doubt in doubts.about_confounding(study) + doubts.about_scarcity(study, layout):
+        warn(doubt)
     known = study.reading if options.trusts_readings else np.full(len(study.reading), np.nan)
     model = Model(study, options, shape, layout, known)
     if options.method == "predicted":
@@ -144,7 +145,7 @@ def fit(
     chains = run_strict(sampler, settings, stopping) if stopping else run_chains(sampler, settings)
 
     specs = _describe(model, formulas, stopping is not None)
-    whole = isinstance(saplings, pd.DataFrame)
+    whole = isinstance(data, pd.DataFrame)
     state = {
         "study": asdict(study),
         "options": asdict(options),
@@ -152,7 +153,7 @@ def fit(
         "curve": None if curve is None else list(shape.names),
         "light": model.light,
         "calibrated": calibration is not None,
-        "index": _plain(saplings.index[study.rows]) if whole else pd.Index(study.rows),
+        "index": _plain(data.index[study.rows]) if whole else pd.Index(study.rows),
     }
     result = LightGrowthResult(chains, specs, state)
     late = doubts.about_bounds(layout, chains.pooled)
@@ -164,7 +165,6 @@ def fit(
         late += doubts.about_light(result._light_r_squared)
     for doubt in late:
         warn(doubt)
-    result._state["warnings"] = [str(doubt) for doubt in found + late]
     return result
 
 

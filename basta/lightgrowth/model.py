@@ -8,11 +8,11 @@ from scipy.special import logit
 
 from basta._lanes import padded
 from basta.lightgrowth.curves import Curve, UserCurve
-from basta.lightgrowth.data import Study
 from basta.lightgrowth.likelihood import INTEGRATIONS, Arrays, make_nodes, write_terms
 from basta.lightgrowth.options import Options
 from basta.lightgrowth.parameters import Layout, light_only
 from basta.lightgrowth.quadrature import HALF_LOG_2PI
+from basta.lightgrowth.study import Study
 from basta.mcmc.transforms import IDENTITY, LOGIT, Space
 
 

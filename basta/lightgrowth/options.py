@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from basta.mcmc.settings import true_or_false, whole_number
+from basta._arguments import true_or_false, whole_number
 from datacheck.errors import check_choice
 
 METHODS = ("observed", "predicted", "uncertain")

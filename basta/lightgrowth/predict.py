@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
 
-from basta.lightgrowth.data import Study, read_log_size, texts
+from basta.lightgrowth.data import read_log_size
 from basta.lightgrowth.doubts import LightReadingWarning, NewStandWarning
+from basta.lightgrowth.groups import texts
 from basta.lightgrowth.light import covariate_rows, read_light
 from basta.lightgrowth.likelihood import CURVE
 from basta.lightgrowth.model import Model
 from basta.lightgrowth.quadrature import logit_normal_mean
+from basta.lightgrowth.study import Study
 from datacheck.cells import is_blank, name_rows, refuse
 from datacheck.doubts import warn
 from datacheck.errors import DataError, list_briefly, suggest

@@ -1,28 +1,26 @@
 """The result of `lightgrowth.fit`."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from basta.lightgrowth import predict
+from basta._arguments import check_probability, true_or_false, whole_number
+from basta.lightgrowth import description, predict
 from basta.lightgrowth.curves import Curve, Saturating, UserCurve
-from basta.lightgrowth.data import Study
 from basta.lightgrowth.light import UNITS
 from basta.lightgrowth.likelihood import CURVE, DELTA
+from basta.lightgrowth.maximum import maximise
 from basta.lightgrowth.model import Model
 from basta.lightgrowth.options import Options
 from basta.lightgrowth.parameters import Layout
-from basta.lightgrowth.peak import maximise
 from basta.lightgrowth.predict import Trees
-from basta.mcmc.settings import true_or_false, whole_number
+from basta.lightgrowth.study import Study
 from basta.result import BastaResult
-from basta.result.estimates import LIMITS, check_probability, spread_evenly
+from basta.result.estimates import LIMITS, spread_evenly
 from basta.result.report import Section
-from basta.result.sections import insert_before
 from datacheck.errors import check_choice, checked_arguments
 from datacheck.tables import as_table, optional_column
 
@@ -117,7 +115,7 @@ class LightGrowthResult(BastaResult):
     @checked_arguments
     def predict(
         self,
-        inventory: Any = None,
+        newdata: Any = None,
         *,
         method: str = "posterior",
         interval: str = "prediction",
@@ -132,7 +130,7 @@ class LightGrowthResult(BastaResult):
 
         Parameters
         ----------
-        inventory
+        newdata
             A table or a path, with the columns of the fit; by default the fitted rows.
         method
             "posterior" averages over `draws` draws; "plugin" uses the posterior medians.
@@ -157,12 +155,12 @@ class LightGrowthResult(BastaResult):
         if use_readings is None:
             use_readings = model.options.trusts_readings
         use_readings = true_or_false("use_readings", use_readings)
-        if inventory is None:
+        if newdata is None:
             trees, index, ids = self._own_trees(use_readings)
         else:
-            table = as_table(inventory)
+            table = as_table(newdata)
             trees = predict.read_trees(study, table, use_readings, light_unit)
-            index = inventory.index if isinstance(inventory, pd.DataFrame) else table.index
+            index = newdata.index if isinstance(newdata, pd.DataFrame) else table.index
             column = optional_column(table, study.columns["id"]) if study.ids else None
             ids = table[column].to_numpy() if column and column not in index.names else None
         values = self._some(whole_number("draws", draws, 2))
@@ -293,29 +291,7 @@ class LightGrowthResult(BastaResult):
         return np.array([self._model.terms(draw)[places] for draw in self._pooled])
 
     def _sections(self) -> list[Section]:
-        study = self._study
-        note = "Light is a fraction of full sun"
-        note += "; the readings were given in percent." if study.unit == "percent" else "."
-        if study.designs:
-            source = "calibration" if self._state["calibrated"] else "the saplings"
-            note += f" The light submodel rests on {len(study.readings):,} readings from {source}."
-        if "stand" in study.columns:
-            note += f" There are {len(study.stand_names)} stands."
-            if fixed := list(self.stands.index[self.stands["fixed"]]):
-                note += f" Q is zero for {', '.join(fixed)}."
-        sections = super()._sections()
-        sections = insert_before(sections, "Coefficients", Section("Data", self.species, note))
-        added = [Section("R²", {k: f"{v:.3f}" for k, v in self.r_squared.dropna().items()})]
-        if self._state["warnings"]:
-            added.append(Section("Warnings", "\n".join(self._state["warnings"])))
-        sections = insert_before(sections, "Convergence", *added)
-        if self.modelSpecs.get("stopping") == "strict":
-            verdict = "met" if self.converged else "NOT met. Do not rely on these estimates"
-            strict = f"The strict stopping rule was {verdict}."
-            sections = [
-                replace(s, body=strict) if s.heading == "Convergence" else s for s in sections
-            ]
-        return sections
+        return description.sections(self, super()._sections())
 
     def _tables(self) -> dict[str, pd.DataFrame | pd.Series]:
         own = {name: self[name] for name in ("r_squared", "species", "stands", "bounds")}

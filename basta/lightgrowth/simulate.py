@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from basta._arguments import seeded_generator, whole_number
 from basta.lightgrowth.curves import Saturating
 from basta.lightgrowth.options import ERRORS
-from basta.mcmc.settings import whole_number
 from datacheck.errors import check_choice, checked_arguments
 
 BySpecies = float | Sequence[float] | Mapping[str, float]
@@ -17,7 +17,7 @@ BySpecies = float | Sequence[float] | Mapping[str, float]
 
 @checked_arguments
 def simulate(
-    saplings: int = 300,
+    n: int = 300,
     *,
     species: Sequence[str] = ("fir",),
     a: BySpecies = 30.0,
@@ -35,7 +35,7 @@ def simulate(
     years: int = 1,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """A table for `fit`, with a row for each of `years` years of each sapling.
+    """A table for `fit`, with a row for each of `years` years of each of `n` saplings.
 
     Its columns are tag, year, species, region, stand, cover (0 to 1), height, diameter, light,
     growth and true_light. `table.attrs["truth"]` holds the parameters, by their names in a fit
@@ -54,7 +54,7 @@ def simulate(
     stands
         How many; they are dealt out among `regions`.
     """
-    count, years = whole_number("saplings", saplings, 1), whole_number("years", years, 1)
+    count, years = whole_number("n", n, 1), whole_number("years", years, 1)
     stands, regions = whole_number("stands", stands, 1), whole_number("regions", regions, 1)
     check_choice("error", error, ERRORS)
     names = [species] if isinstance(species, str) else [str(name) for name in species]
@@ -77,7 +77,7 @@ def simulate(
     if (own["c"] >= own["a"] / own["s"]).any() or (error == "lognormal" and own["c"].any()):
         raise ValueError("c must be below a/s, and zero under lognormal error.")
 
-    rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
+    rng = seeded_generator(seed)
     region = np.arange(stands) * regions // stands
     quality = rng.standard_normal(stands)
     quality -= (np.bincount(region, quality) / np.bincount(region))[region]

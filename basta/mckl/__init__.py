@@ -7,7 +7,6 @@ from basta.mckl.densities import (
     poisson_log_density,
 )
 from basta.mckl.doubts import (
-    BoundaryWarning,
     DegenerateWeightsWarning,
     FlatLikelihoodWarning,
     NegativeStatisticWarning,
@@ -23,7 +22,6 @@ from basta.mckl.smoothing import bandwidth
 from basta.mckl.stage import StageModel
 
 __all__ = [
-    "BoundaryWarning",
     "DegenerateWeightsWarning",
     "Exponential",
     "FlatLikelihoodWarning",

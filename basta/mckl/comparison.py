@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from basta._warnings import FitWarning
-from basta.mckl.doubts import BoundaryWarning, NegativeStatisticWarning
+from basta._warnings import BoundaryWarning, FitWarning
+from basta.mckl.doubts import NegativeStatisticWarning
 from basta.mckl.result import McklResult
 from basta.result.report import Report, Reportable, Section
 from datacheck.doubts import warn
@@ -31,7 +31,7 @@ class LikelihoodRatioTest(Reportable):
     p: float
     error: float
     models: pd.DataFrame
-    warnings: tuple[str, ...]
+    warnings: list[str]
 
     def _report(self) -> Report:
         test = {"statistic": self.statistic, "Monte Carlo error": self.error, "df": self.df}
@@ -86,7 +86,7 @@ def lrt(null: McklResult, alternative: McklResult) -> LikelihoodRatioTest:
         warn(doubt)
     rows = {name: (len(f._names), f.logLik, f.logLik_error, f.AICc) for name, f in fits.items()}
     models = pd.DataFrame.from_dict(rows, "index", columns=["k", "logLik", "error", "AICc"])
-    texts = tuple(map(str, raised))
+    texts = list(map(str, raised))
     return LikelihoodRatioTest(statistic, df, p_value(statistic, df), error, models, texts)
 
 

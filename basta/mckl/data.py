@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from basta.mckl.arguments import by_name, check_names
+from basta._arguments import by_name, check_names
+from basta._warnings import LeftOutWarning
 from basta.mckl.model import Model
 from datacheck.cells import refuse, text_of
 from datacheck.doubts import warn
@@ -201,7 +202,7 @@ def _check_coverage(model: Model, experiment: Experiment) -> None:
     seen = np.logical_or.reduceat(np.isfinite(experiment.counts).any(1), experiment.first_row[:-1])
     if empty := list(np.array(experiment.replicates)[~seen]):
         message = f"Replicate {list_briefly(empty)} has no counts, and adds nothing to the fit."
-        warn(DataWarning(message))
+        warn(LeftOutWarning(message))
     rows = np.diff(experiment.first_row)
     if np.median(rows) > 3 and (lone := list(np.array(experiment.replicates)[rows == 1])):
         message = (

@@ -2,16 +2,12 @@
 
 import numpy as np
 
-from basta._warnings import ConvergenceWarning, FitWarning
+from basta._warnings import BoundaryWarning, ConvergenceWarning, FitWarning
 from basta.mcmc import Chains
 from basta.mcmc.convergence import describe_failure
 from datacheck.errors import list_briefly
 
 LEAST_EFFECTIVE = 0.1  # the share of importance draws that must count
-
-
-class BoundaryWarning(FitWarning):
-    """An estimate lies on a bound, where standard errors and χ² tests are only rough."""
 
 
 class DegenerateWeightsWarning(FitWarning):

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from basta._arguments import by_name, check_names, true_or_false
 from basta.mckl import doubts
-from basta.mckl.arguments import by_name, check_names
 from basta.mckl.data import read_experiment
 from basta.mckl.importance import WEIGHTED_DRAWS, Estimate
 from basta.mckl.likelihood import Likelihood
@@ -21,8 +21,8 @@ from basta.mckl.space import coordinates, natural, nearest_fold
 from basta.mckl.stage import bind
 from basta.mckl.surface import ROUGHEST, Surface
 from basta.mcmc import Settings
-from basta.mcmc.settings import true_or_false
 from basta.result.estimates import MaximumLikelihood, spread_evenly
+from basta.result.warned import keeping_warnings
 from datacheck.doubts import warn
 from datacheck.errors import checked_arguments
 
@@ -37,6 +37,7 @@ class Maximum(NamedTuple):
 
 
 @checked_arguments
+@keeping_warnings
 def fit(
     model: Model,
     data: Any,
@@ -117,7 +118,6 @@ def fit(
         "convergence": found.chains.diagnostics,
         "search": _list_steps(maximum),
         "trajectories": _trajectories(likelihood, x, estimate.noises),
-        "warnings": [str(doubt) for doubt in raised],
     }
     result = McklResult(outcome, {"model": type(model).__name__, **model._arguments()}, state)
     result._own_model = None if state["built_in"] else model

@@ -9,12 +9,12 @@ from typing import Any
 import numba
 import numpy as np
 
+from basta._arguments import whole_number
 from basta._compile import kernel
 from basta.mckl.data import Experiment
 from basta.mckl.doubts import SlowModelWarning
 from basta.mckl.model import Model
 from basta.mckl.space import coordinates, make_space, values_and_slopes
-from basta.mcmc.settings import whole_number
 from datacheck.doubts import warn
 
 _VECTOR = numba.float64[::1]

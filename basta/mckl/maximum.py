@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basta.mckl.profiles import NORMAL_975, profile_limits, trace_profile
+from basta.mckl.profiles import profile_limits, trace_profile
 from basta.mckl.search import Search
 from basta.mckl.space import (
     Space,
@@ -21,7 +21,7 @@ from basta.mckl.space import (
 )
 from basta.mckl.surface import ROUGHEST, STRIDE, Point, Surface, directions_within
 from basta.mckl.tuning import conditional_sds
-from basta.result.estimates import spread_evenly
+from basta.result.estimates import NORMAL_975, spread_evenly
 
 _MOST_SCOUTS = 12  # climbs from draws, in case there are several summits
 _AS_GOOD = 0.002  # a bound this close in log-likelihood is taken to be the maximum

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from basta.mckl.arguments import by_name, check_names, finite_number
+from basta._arguments import by_name, check_names, finite_number
 from basta.mckl.priors import Exponential, Normal, Prior, Uniform
 from datacheck.errors import check_choice, checked_arguments
 

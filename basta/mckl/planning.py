@@ -9,8 +9,8 @@ import joblib
 import numpy as np
 import pandas as pd
 
+from basta._arguments import by_name, check_probability, whole_number
 from basta._warnings import FitWarning
-from basta.mckl.arguments import by_name
 from basta.mckl.comparison import p_value
 from basta.mckl.data import Experiment, read_experiment
 from basta.mckl.doubts import LEAST_EFFECTIVE
@@ -20,8 +20,7 @@ from basta.mckl.space import natural
 from basta.mckl.stage import bind
 from basta.mcmc import Settings
 from basta.mcmc.pool import progress_bar, workers
-from basta.mcmc.settings import whole_number
-from basta.result.estimates import LIMITS, check_probability
+from basta.result.estimates import LIMITS
 from basta.result.report import Report, Reportable, Section
 from datacheck.doubts import warn
 from datacheck.errors import checked_arguments

@@ -7,10 +7,8 @@ import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from basta.mckl.arguments import check_names
-from basta.mckl.profiles import NORMAL_975
-from basta.mcmc.settings import true_or_false
-from basta.result.estimates import LIMITS
+from basta._arguments import check_names, true_or_false
+from basta.result.estimates import LIMITS, NORMAL_975
 from basta.result.figures import Figure, label, legend, new_figure, styles
 from basta.result.traces import select
 from datacheck.cells import text_of

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from basta.mckl.arguments import finite_number, positive_number
+from basta._arguments import finite_number, positive_number
 
 FLAT, NORMAL, EXPONENTIAL = range(3)
 

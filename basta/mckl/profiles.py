@@ -8,7 +8,6 @@ import numpy as np
 from basta.mckl.space import Space, natural
 from basta.mckl.surface import Point, Surface, directions_within
 
-NORMAL_975 = 1.959963984540054
 _MOST_POINTS = 14  # on each side
 _ROOT_STEP, _CLOSE = 0.7, 0.1  # in √(2·fall)
 

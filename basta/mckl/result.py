@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from basta._arguments import check_probability
 from basta._warnings import ConvergenceWarning
 from basta.mckl.data import Experiment
 from basta.mckl.doubts import LEAST_EFFECTIVE, DegenerateWeightsWarning, about_weights
 from basta.mckl.likelihood import Likelihood
 from basta.mckl.model import Model
-from basta.mckl.profiles import NORMAL_975, Profile, profile_limits, trace_profile
+from basta.mckl.profiles import Profile, profile_limits, trace_profile
 from basta.mckl.samplers import final_likelihood
 from basta.mckl.series import Gompertz, LocalLevel
 from basta.mckl.space import coordinates, natural
@@ -20,7 +21,7 @@ from basta.mckl.stage import StageModel, bind
 from basta.mckl.surface import ROUGHEST, Surface
 from basta.result import BastaResult
 from basta.result.base import NotInThisFit
-from basta.result.estimates import LIMITS, check_probability
+from basta.result.estimates import LIMITS, NORMAL_975
 from basta.result.report import Section
 from basta.result.sections import insert_before
 from datacheck.doubts import warn
@@ -207,11 +208,7 @@ class McklResult(BastaResult):
         own["Call"] = Section("Call", {k: v for k, v in self.modelSpecs.items() if v})
         own["Coefficients"] = Section("Coefficients", self.coefficients, note)
         own["Fit"] = Section("Fit", fit)
-        sections = insert_before(list(own.values()), "Model settings", Section("Data", design))
-        if self._state["warnings"]:
-            doubts = Section("Warnings", "\n".join(self._state["warnings"]))
-            sections = insert_before(sections, "Convergence", doubts)
-        return sections
+        return insert_before(list(own.values()), "Model settings", Section("Data", design))
 
     def _tables(self) -> dict[str, pd.DataFrame | pd.Series]:
         own = {

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from basta.mckl.arguments import by_name, check_names, finite_number
+from basta._arguments import by_name, check_names, finite_number, seeded_generator, whole_number
 from basta.mckl.model import Model, check_bounds
-from basta.mcmc.settings import whole_number
 
 
 def simulate_table(
@@ -24,7 +23,7 @@ def simulate_table(
     check_names("parameters", [str(name).partition(".")[0] for name in given], model._names())
     levels = _treatments(model, given, treatments)
     replicates, when = whole_number("replicates", replicates, 1), _days(days)
-    rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
+    rng = seeded_generator(seed)
     thetas = [_theta(model, given, level) for level in levels]
     counts = [_draw(model, theta, when, rng) for theta in thetas for _ in range(replicates)]
     table = pd.DataFrame(

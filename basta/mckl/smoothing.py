@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basta.mcmc.settings import whole_number
+from basta._arguments import whole_number
 from datacheck.errors import checked_arguments
 
 TOLERANCE = -math.log(0.95)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from basta._arguments import finite_number
 from basta._lanes import WIDTH, padded
 from basta.mckl import cohorts
-from basta.mckl.arguments import finite_number
 from basta.mckl.data import Experiment
 from basta.mckl.likelihood import NUDGE, Likelihood
 from basta.mckl.model import Model, Parameter

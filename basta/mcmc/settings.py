@@ -1,28 +1,13 @@
 """The arguments that every sampler takes."""
 
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from basta._arguments import true_or_false, whole_number
+
 DRAWS_PER_CHAIN = 1000
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    """`value` as an int. R scripts write 1e5, so whole floats pass."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and value >= least and value % 1 == 0):
-        raise ValueError(f"{name} must be a whole number, {least} or more; got {value!r}.")
-    return int(value)
-
-
-def true_or_false(name: str, value: Any) -> bool:
-    """`value` as a bool. The text "FALSE" would otherwise count as true."""
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False; got {value!r}.")
-    return bool(value)
 
 
 @dataclass(frozen=True)

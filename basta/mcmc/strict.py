@@ -15,12 +15,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from basta._arguments import whole_number
 from basta._warnings import ConvergenceWarning
 from basta.mcmc.chains import Chains
 from basta.mcmc.pool import ChainPool, join
 from basta.mcmc.run import collect
 from basta.mcmc.sampler import Block, Sampler
-from basta.mcmc.settings import Settings, whole_number
+from basta.mcmc.settings import Settings
 from datacheck.doubts import warn
 from datacheck.errors import list_briefly
 

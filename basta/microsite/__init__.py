@@ -2,7 +2,7 @@
 
 from basta.microsite.candidates import CANDIDATES
 from basta.microsite.comparison import Comparison, compare
-from basta.microsite.doubts import BoundaryWarning, NoMatchWarning, OverdispersionWarning
+from basta.microsite.doubts import NoMatchWarning, OverdispersionWarning
 from basta.microsite.fit import fit
 from basta.microsite.result import MicrositeResult
 from basta.microsite.simulate import simulate
@@ -10,7 +10,6 @@ from basta.microsite.spokes import spoke_length
 
 __all__ = [
     "CANDIDATES",
-    "BoundaryWarning",
     "Comparison",
     "MicrositeResult",
     "NoMatchWarning",

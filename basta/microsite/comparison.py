@@ -21,6 +21,7 @@ from basta.microsite.visits import Reading
 from basta.result import archive
 from basta.result.report import Report, Reportable, Section
 from basta.result.spreadsheet import write_tables
+from basta.result.warned import keep_warnings
 from datacheck.doubts import collected, warn
 from datacheck.errors import DataError, checked_arguments, list_briefly, suggest
 
@@ -39,6 +40,8 @@ class Comparison(Reportable):
         Each model's `MicrositeResult` by name, best first.
     best
         The first of them.
+    warnings
+        The text of each warning that the comparison raised.
     """
 
     def __init__(self, fits: Mapping[str, MicrositeResult], warnings: Sequence[str] = ()) -> None:
@@ -54,7 +57,7 @@ class Comparison(Reportable):
         self.table = table.rename_axis("model")
         self.fits = {name: fits[name] for name in table.index}
         self.best = next(iter(self.fits.values()))
-        self._warnings = list(warnings)
+        self.warnings = list(warnings)
 
     def __getitem__(self, name: str) -> MicrositeResult:
         if name not in self.fits:
@@ -98,15 +101,15 @@ class Comparison(Reportable):
             Section("Data", self.best.totals, "\n".join(self.best._state["changes"])),
             Section("Ranking", shown, "In AICc, n is the number of sites."),
         ]
-        if self._warnings:
-            sections.append(Section("Warnings", "\n".join(self._warnings)))
+        if self.warnings:
+            sections.append(Section("Warnings", "\n".join(self.warnings)))
         return Report("Microsite mortality: comparison of models", sections)
 
     def _pack(self) -> dict[str, Any]:
         fits = {name: archive.pack(fit) for name, fit in self.fits.items()}
         for packed in fits.values():  # they share one census, which is stored once
             packed["state"] = packed["state"] | {"census": None}
-        return {"fits": fits, "census": self.best._state["census"], "warnings": self._warnings}
+        return {"fits": fits, "census": self.best._state["census"], "warnings": self.warnings}
 
     @classmethod
     def _unpack(cls, state: dict[str, Any]) -> "Comparison":
@@ -118,7 +121,7 @@ class Comparison(Reportable):
 
 @checked_arguments
 def compare(
-    census: Any,
+    data: Any,
     models: Mapping[str, str] | Sequence[str] | None = None,
     *,
     site: str | Sequence[str] = "site",
@@ -149,7 +152,7 @@ def compare(
     chosen = choose_method(link, likelihood, method, simulations, z0, **run)
     with collected() as about_data:
         reading = Reading(site, day, count, rises, repeats, inexact)
-        checked, changes = read_census(census, formulas.values(), reading)
+        checked, changes = read_census(data, formulas.values(), reading)
         built = {
             name: Model(checked, make_design(f, checked), link) for name, f in formulas.items()
         }
@@ -162,7 +165,9 @@ def compare(
     maxima = _maximise_all(built)
     outcomes = {name: chosen.run(model, maxima[name]) for name, model in built.items()}
     fits = {
-        name: make_result(built[name], chosen, outcome, changes, about_data)
+        name: keep_warnings(
+            make_result(built[name], chosen, outcome, changes), about_data + outcome.doubts
+        )
         for name, outcome in outcomes.items()
     }
     best = next(iter(Comparison(fits)))

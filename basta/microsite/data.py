@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from basta._warnings import LeftOutWarning
 from basta.microsite.visits import Reading, Visits, read_visits
 from datacheck.cells import is_blank, name_rows, to_numbers
 from datacheck.covariates import as_variable
@@ -227,7 +228,7 @@ def _complete(covariates: pd.DataFrame, opens: np.ndarray, sites: pd.Series) -> 
             )
         if blank.any():
             warn(
-                DataWarning(
+                LeftOutWarning(
                     f"Column {name!r} has no value at the start of {blank.sum():,} of "
                     f"{opens.sum():,} intervals between visits, which are left out of every "
                     f"model: {name_rows(blank, sites)}. Fill it in to keep them."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from basta._warnings import ConvergenceWarning, FitWarning
+from basta._warnings import BoundaryWarning, ConvergenceWarning, FitWarning
 from basta.microsite.likelihood import Model
 from basta.microsite.maximum import Maximum, covariance
 from datacheck.errors import list_briefly
@@ -10,10 +10,6 @@ from datacheck.errors import list_briefly
 _UNBOUNDED = 1e4  # a variance of η; one death would bring it down to about 1
 _DISPERSION = 1.5
 _DISPERSION_Z = 2.5
-
-
-class BoundaryWarning(FitWarning):
-    """The best fit has a mortality of 0 or 1 somewhere, so its standard errors do not hold."""
 
 
 class NoMatchWarning(FitWarning):

@@ -10,13 +10,15 @@ from basta.microsite.maximum import maximise
 from basta.microsite.method import Method, Outcome, choose_method
 from basta.microsite.result import MicrositeResult
 from basta.microsite.visits import Reading
-from datacheck.doubts import collected, warn
+from basta.result.warned import keeping_warnings
+from datacheck.doubts import warn
 from datacheck.errors import checked_arguments
 
 
 @checked_arguments
+@keeping_warnings
 def fit(
-    census: Any,
+    data: Any,
     formula: str = "~ 1",
     *,
     site: str | Sequence[str] = "site",
@@ -48,7 +50,7 @@ def fit(
 
     Parameters
     ----------
-    census
+    data
         A table or a path, with a row for each site and visit.
     formula
         Such as "~ group_size * age + predators". It may use any column, and the derived
@@ -80,24 +82,22 @@ def fit(
     lengths = {"niter": niter, "burnin": burnin, "thinning": thinning, "nsim": nsim}
     running = {"parallel": parallel, "ncpus": ncpus, "seed": seed, "progress": progress}
     chosen = choose_method(link, likelihood, method, simulations, z0, **lengths, **running)
-    with collected() as about_data:
-        reading = Reading(site, day, count, rises, repeats, inexact)
-        checked, changes = read_census(census, [formula], reading)
-        model = Model(checked, make_design(formula, checked), link)
+    reading = Reading(site, day, count, rises, repeats, inexact)
+    checked, changes = read_census(data, [formula], reading)
+    model = Model(checked, make_design(formula, checked), link)
     outcome = chosen.run(model, maximise(model))
     for doubt in outcome.doubts:
         warn(doubt)
-    return make_result(model, chosen, outcome, changes, about_data)
+    return make_result(model, chosen, outcome, changes)
 
 
 def make_result(
-    model: Model, method: Method, outcome: Outcome, changes: list[str], about_data: list[Warning]
+    model: Model, method: Method, outcome: Outcome, changes: list[str]
 ) -> MicrositeResult:
     state = {
         "census": {part.name: getattr(model.census, part.name) for part in fields(model.census)},
         "design": model.spec,
         "changes": changes,
-        "warnings": list(dict.fromkeys(map(str, [*about_data, *outcome.doubts]))),
         "annealing": outcome.annealing,
     }
     return MicrositeResult(outcome.fit, {"formula": model.spec["formula"], **method.specs()}, state)

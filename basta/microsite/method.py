@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
+from basta._arguments import whole_number
 from basta.mcmc import Chains, Settings, run_chains
-from basta.mcmc.settings import whole_number
 from basta.microsite import annealing, doubts, simulated
 from basta.microsite.likelihood import Model
 from basta.microsite.links import LINKS

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from basta._warnings import BoundaryWarning
 from basta.microsite.data import Census, group_class
-from basta.microsite.doubts import BoundaryWarning
 from basta.microsite.likelihood import Model
 from basta.microsite.links import EQUATIONS, mortality
 from basta.microsite.simulated import SimulatedLikelihood
@@ -125,11 +125,7 @@ class MicrositeResult(BastaResult):
             for each in super()._sections()
         ]
         data = Section("Data", self.totals, "\n".join(self._state["changes"]))
-        sections = insert_before(sections, "Coefficients", data)
-        if self._state["warnings"]:
-            doubts = Section("Warnings", "\n".join(self._state["warnings"]))
-            sections = insert_before(sections, "Convergence", doubts)
-        return sections
+        return insert_before(sections, "Coefficients", data)
 
     def _tables(self) -> dict[str, pd.DataFrame | pd.Series]:
         own = {name: self[name] for name in ("totals", "annealing") if name in self}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from basta.mcmc.settings import whole_number
+from basta._arguments import seeded_generator, whole_number
 from basta.microsite.data import group_class
 from basta.microsite.links import LINKS, mortality
 from basta.microsite.spokes import spoke_length
@@ -27,7 +27,7 @@ from datacheck.tables import (
 @checked_arguments
 def simulate(
     formula: str,
-    coefficients: Mapping[str, float] | pd.Series,
+    parameters: Mapping[str, float] | pd.Series,
     *,
     sites: Any = 200,
     days: int = 10,
@@ -41,8 +41,8 @@ def simulate(
     ----------
     formula, link
         As in `fit`.
-    coefficients
-        A value for each by name, such as {"Intercept": 1.5, "group_size": 0.2}.
+    parameters
+        The coefficients by name, such as {"Intercept": 1.5, "group_size": 0.2}.
     sites
         How many sites to scatter over a reef, with `x`, `y`, `density`, `predators`, `rugosity` and
         `habitat`; or a table with a row for each site, its first `count`, its covariates and
@@ -56,7 +56,7 @@ def simulate(
     days = whole_number("days", days, 1)
     if not isinstance(visited, numbers.Real) or not 0 <= float(visited) <= 1:
         raise ValueError(f"visited must be a chance from 0 to 1; got {visited!r}.")
-    rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
+    rng = seeded_generator(seed)
     if isinstance(sites, numbers.Number):
         check_size(whole_number("sites", sites, 2), 1)
         table = _reef(whole_number("sites", sites, 2), rng)
@@ -64,7 +64,7 @@ def simulate(
         table = _given_sites(sites)
     check_size(len(table) * (days + 1), table.shape[1], "Simulate fewer sites or days.")
     alive = table["count"].to_numpy()
-    spec, beta = _prepare(formula, coefficients, table, days)
+    spec, beta = _prepare(formula, parameters, table, days)
     counts = [alive]
     for day in range(days):
         today = _on_day(table, np.maximum(alive, 1), day)
@@ -119,7 +119,7 @@ def _on_day(table: pd.DataFrame, alive: np.ndarray, day: Any) -> pd.DataFrame:
 
 
 def _prepare(
-    formula: str, coefficients: Any, table: pd.DataFrame, days: int
+    formula: str, parameters: Any, table: pd.DataFrame, days: int
 ) -> tuple[dict[str, Any], np.ndarray]:
     """The design, learnt from rows that hold every level that can arise, and its coefficients."""
     largest = max(int(table["count"].max()), 1)
@@ -133,9 +133,9 @@ def _prepare(
             "scale(), center() and poly() depend on data that are not yet simulated. Write the "
             "constants out, as in I((age - 5) / 3)."
         )
-    if not isinstance(coefficients, Mapping | pd.Series):
+    if not isinstance(parameters, Mapping | pd.Series):
         raise TypeError(f"Give the coefficients by name: {list_briefly(design.columns, 20)}.")
-    given = dict(coefficients)
+    given = dict(parameters)
     for name in given:
         if name not in design.columns:
             raise ValueError(
@@ -144,7 +144,7 @@ def _prepare(
             )
     for name in design.columns:
         if not (isinstance(given.get(name), numbers.Real) and np.isfinite(given[name])):
-            raise ValueError(f"coefficients needs a number for {name!r}.")
+            raise ValueError(f"parameters needs a number for {name!r}.")
     return design.spec, np.array([given[name] for name in design.columns], dtype=float)
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from basta._warnings import LeftOutWarning
 from datacheck.cells import distinct, name_rows, shown, text_of, to_numbers
 from datacheck.covariates import warn_of_twin_levels
 from datacheck.dates import date_text
@@ -126,7 +127,7 @@ def _warn_of_blanks(column: str, blank: np.ndarray, sites: np.ndarray, advice: s
         raise DataError(f"Column {column!r} has no value in any row. Name the right column.")
     if blank.any():
         warn(
-            DataWarning(
+            LeftOutWarning(
                 f"Column {column!r} has no value in {blank.sum():,} of {len(blank):,} rows, which "
                 f"are left out as days with no visit: {name_rows(blank, sites)}.{advice}"
             )

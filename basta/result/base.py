@@ -13,7 +13,8 @@ Private cached properties are dropped on pickling and may hold anything.
     _default_plot     the type that `plot()` draws
     _tables()         the tables that `to_csv` writes
 
-To be loadable, a subclass needs a row in `archive.RESULT_TYPES`.
+To be loadable, a subclass needs a row in `archive.RESULT_TYPES`. The function that returns it is
+decorated with `warned.keeping_warnings`.
 """
 
 import inspect
@@ -55,6 +56,8 @@ class BastaResult(Reportable):
         How the fit was run, seed included.
     modelSpecs
         What was fitted.
+    warnings
+        The text of each warning that the fit raised, even if a filter hid it.
     """
 
     _title: ClassVar[str] = "BaSTA fit"
@@ -108,6 +111,10 @@ class BastaResult(Reportable):
             return self.params.cov()
         return pd.DataFrame(self._fit.covariance, self._names, self._names, copy=True)
 
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._state.get("warnings", ()))
+
     def loglik(self, parameters: Mapping[str, float] | pd.Series) -> float:
         """The log-likelihood at a mapping of every coefficient's name to a value."""
         return float(self._loglik(self._in_order(parameters)))
@@ -157,7 +164,7 @@ class BastaResult(Reportable):
             own += ["logLik", "AICc"]
         else:
             own += ["DIC", "convergence"] if self._has_dic() else ["convergence"]
-        common = ["covariance", "converged", "settings", "modelSpecs"]
+        common = ["covariance", "converged", "settings", "modelSpecs", "warnings"]
         return list(dict.fromkeys(["coefficients", *own, *common, *self._fields]))
 
     def __getitem__(self, key: str) -> Any:
@@ -193,7 +200,8 @@ class BastaResult(Reportable):
         return isinstance(self._fit, Posterior) and type(self)._loglik is not BastaResult._loglik
 
     def _report(self) -> Report:
-        return Report(self._title, self._sections())
+        doubts = [Section("Warnings", "\n".join(self.warnings))] if self.warnings else []
+        return Report(self._title, sections.insert_before(self._sections(), "Convergence", *doubts))
 
     def _sections(self) -> list[Section]:
         return sections.standard(self)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 LIMITS = ["Lower95%CI", "Upper95%CI"]
-_NORMAL_975 = 1.959963984540054
+NORMAL_975 = 1.959963984540054
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ class MaximumLikelihood:
         error = np.sqrt(np.where(variance >= 0, variance, np.nan))
         limits = self.intervals
         if limits is None:
-            limits = estimate[:, None] + np.outer(error, [-_NORMAL_975, _NORMAL_975])
+            limits = estimate[:, None] + np.outer(error, [-NORMAL_975, NORMAL_975])
         return pd.DataFrame(
             np.column_stack([estimate, error, limits]),
             index=list(self.names),
@@ -114,12 +114,6 @@ def spread_evenly(draws: np.ndarray, most: int) -> np.ndarray:
     if len(draws) <= most:
         return draws
     return draws[np.linspace(0, len(draws) - 1, most).round().astype(int)]
-
-
-def check_probability(name: str, value: Any) -> float:
-    if not isinstance(value, float | np.floating) or not 0 < value < 1:
-        raise ValueError(f"{name}={value!r} must be a fraction between 0 and 1, such as 0.95.")
-    return float(value)
 
 
 def _lag_one_autocorrelation(draws: np.ndarray) -> np.ndarray:

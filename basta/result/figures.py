@@ -18,7 +18,6 @@ from basta.result.report import notebook_shell
 
 # Okabe & Ito's palette without its yellow, which is too faint for a line on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ("-", "--", ":", "-.")
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 

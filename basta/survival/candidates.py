@@ -8,9 +8,9 @@ import joblib
 import pandas as pd
 from joblib.parallel import get_active_backend
 
+from basta._arguments import choose
 from basta.mcmc import Chains, Settings
 from basta.mcmc.pool import progress_bar, workers
-from basta.result.choices import choose
 from basta.survival.data import Study
 from basta.survival.doubts import doubts
 from basta.survival.fit import sample

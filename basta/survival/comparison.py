@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
+from basta._arguments import true_or_false
 from basta._warnings import FitWarning
 from basta.mcmc import Settings
-from basta.mcmc.settings import true_or_false
 from basta.result import archive
 from basta.result.report import Report, Reportable, Section
 from basta.result.spreadsheet import write_tables
+from basta.result.warned import keep_warnings
 from basta.survival import candidates, description, loo
 from basta.survival.data import ARGUMENTS, prepare
 from basta.survival.fit import SAMPLER_ARGUMENTS
 from basta.survival.result import SurvivalResult
-from datacheck.doubts import warn
+from datacheck.doubts import collected, warn
 from datacheck.errors import check_choice, checked_arguments, reject_unknown, suggest
 
 if TYPE_CHECKING:
@@ -59,7 +60,9 @@ def multibasta(
     update_jumps = true_or_false("updateJumps", arguments.get("updateJumps", True))
     shared = {name: arguments.get(name) for name in _STUDY_ARGUMENTS}
     theta_by_group = shared.pop("thetaByGroup")
-    built = candidates.build(prepare(object, studyStart, studyEnd, **shared), pairs, theta_by_group)
+    with collected() as about_data:
+        study = prepare(object, studyStart, studyEnd, **shared)
+    built = candidates.build(study, pairs, theta_by_group)
 
     errors: dict[str, Exception] = {k: v for k, v in built.items() if isinstance(v, Exception)}
     ready = {key: model for key, model in built.items() if not isinstance(model, Exception)}
@@ -70,6 +73,7 @@ def multibasta(
             errors[key] = outcome
             continue
         runs[key], doubts[key] = SurvivalResult(model, outcome.chains), outcome.doubts
+        keep_warnings(runs[key], [*about_data, *outcome.doubts])
         vars(runs[key]).update(DIC=outcome.dic, _loo_by_animal=outcome.loo_by_animal)
     if not runs:
         raise next(iter(errors.values()))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from basta._arguments import choose
 from basta.result import figures
-from basta.result.choices import choose
 from basta.result.figures import Figure
 from basta.survival.hazards import MODELS, SHAPES
 from basta.survival.plots import Key, draw_rates

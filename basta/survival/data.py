@@ -33,9 +33,6 @@ class Study:
     occasions: pd.DataFrame | None  # detection covariates, a row for each occasion
     given: Mapping[str, Any]  # priors, starts and jumps, as the user wrote them
 
-    def with_model(self, model: str, shape: str) -> Self:
-        return replace(self, options=replace(self.options, model=model, shape=shape))
-
     def to_state(self) -> dict[str, Any]:
         """Plain data, without `given`: a model saves its own table of parameters."""
         return {

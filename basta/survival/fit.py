@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from basta._arguments import true_or_false
 from basta.mcmc import AdaptiveSampler, Chains, OneAtATime, Settings, run_chains
-from basta.mcmc.settings import true_or_false
+from basta.result.warned import keeping_warnings
 from basta.survival.data import ARGUMENTS, prepare
 from basta.survival.doubts import doubts
 from basta.survival.model import Model, build_model
@@ -24,6 +25,7 @@ def sample(model: Model, settings: Settings, updateJumps: bool = True) -> Chains
 
 
 @checked_arguments
+@keeping_warnings
 def basta(
     object: Any,
     studyStart: int | None = None,

@@ -1,13 +1,11 @@
 """The arguments of `basta()` that define a model, checked before the data are read."""
 
-import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 
-from basta.mcmc.settings import true_or_false, whole_number
+from basta._arguments import number_between, true_or_false, whole_number
 from basta.survival.hazards import MODELS, SHAPES
 from datacheck.errors import check_choice
 
@@ -25,14 +23,6 @@ _CAPTURE_ONLY = (
     "ringedShare",
     "piFirst",
 )
-
-
-def number_between(name: str, value: Any, lowest: float, highest: float = np.inf) -> float:
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and lowest <= value <= highest and np.isfinite(value)):
-        span = f"from {lowest:g} to {highest:g}" if highest < np.inf else f"of {lowest:g} or more"
-        raise ValueError(f"{name} must be a number {span}; got {value!r}.")
-    return float(value)
 
 
 @dataclass(frozen=True)

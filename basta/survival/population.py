@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from basta._arguments import number_between
 from basta.survival.hazards import ABSENT, MODELS, SHAPES, THETA, Mortality
 from basta.survival.lifetimes import age_reaching
-from basta.survival.options import Options, number_between
+from basta.survival.options import Options
 from datacheck.errors import list_briefly, suggest
 
 _LONGEST_LIFE = 50_000.0

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from basta._arguments import check_probability, number_between
 from basta.mcmc.chains import Chains
 from basta.result import BastaResult
-from basta.result.estimates import check_probability, spread_evenly
+from basta.result.estimates import spread_evenly
 from basta.result.report import Section
 from basta.survival import description, fates, gof, loo, predictions
 from basta.survival.demography import Schedule, round_ages
 from basta.survival.kldc import kullback_leibler
 from basta.survival.model import CaptureModel, CensusModel, model_from_state
-from basta.survival.options import number_between
 from basta.survival.predictions import LIMITS
 from datacheck.errors import checked_arguments
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from basta.mcmc.settings import true_or_false, whole_number
+from basta._arguments import number_between, seeded_generator, true_or_false, whole_number
 from basta.survival.hazards import THETA
-from basta.survival.options import Options, number_between
+from basta.survival.options import Options
 from basta.survival.population import Cohort, Population
 from basta.survival.spans import DAYS_A_YEAR
 from datacheck.errors import checked_arguments
@@ -91,7 +91,7 @@ def simulate(
         parameters |= {"lambda": 0.3} if minAge else {}
     growth = number_between("growthRate", growthRate, 0.1, 10)
     population = Population(options, parameters, groups, continuous, growth)
-    rng = np.random.default_rng(seed)
+    rng = seeded_generator(seed)
     if dataType == "census":
         if ringedShare:
             raise ValueError("ringedShare applies only to capture-recapture data.")

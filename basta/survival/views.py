@@ -7,14 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from basta.mcmc.settings import true_or_false
+from basta._arguments import check_probability, choose, number_between, true_or_false
 from basta.result import traces as trace_plots
-from basta.result.choices import choose
-from basta.result.estimates import check_probability
 from basta.result.figures import Figure
 from basta.survival import gof, gof_plots, plots
 from basta.survival.model import CensusModel
-from basta.survival.options import number_between
 from basta.survival.plots import Curves, Key
 from basta.survival.predictions import LIMITS, band
 from datacheck.errors import check_choice, reject_unknown

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from basta.mcmc.settings import true_or_false
+from basta._arguments import true_or_false
 from basta.vlt.data import Durations, read_tows
 from basta.vlt.steady import mortality_at
 from datacheck.errors import checked_arguments
@@ -14,7 +14,7 @@ from datacheck.errors import checked_arguments
 
 @checked_arguments
 def classic(
-    tows: Any, stages: Sequence[str], durations: Durations, *, by_tow: bool = False
+    data: Any, stages: Sequence[str], durations: Durations, *, by_tow: bool = False
 ) -> pd.DataFrame:
     """Solve n₁/n₂ = (exp(θα₁) − 1) / (1 − exp(−θα₂)) for θ in each tow, and summarise.
 
@@ -23,7 +23,7 @@ def classic(
     since dropping them would bias the mean upward. `by_tow=True` returns the estimates themselves,
     a row for each tow, with NaN where there is none. The other arguments are those of `fit`.
     """
-    checked = read_tows(tows, stages, durations, densities=True)
+    checked = read_tows(data, stages, durations, densities=True)
     estimates = pd.DataFrame(index=checked.labels())
     for pair in checked.pairs(without_zeros=True):
         theta = np.full(len(estimates), np.nan)

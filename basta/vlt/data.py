@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from basta.mcmc.settings import true_or_false
+from basta._arguments import true_or_false
+from basta._warnings import LeftOutWarning
 from datacheck.cells import Labels, is_blank, name_rows, refuse, to_number
 from datacheck.doubts import warn
 from datacheck.errors import DataError, DataWarning, list_briefly, suggest
@@ -178,7 +179,7 @@ def _check_blanks(names: list[str], caught: np.ndarray, ids: Labels) -> None:
             raise DataError(f"Stage {name!r} has no value in any tow. Leave it out of stages.")
         if missing.any():
             warn(
-                DataWarning(
+                LeftOutWarning(
                     f"Stage {name!r} has no value at {name_rows(missing, ids)}, so its pairs do "
                     "without those tows. If a blank means that none were caught, write 0."
                 )

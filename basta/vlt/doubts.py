@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from basta._warnings import FitWarning, PriorWarning
+from basta._warnings import FitWarning, LeftOutWarning, PriorWarning
 from basta.vlt.data import Pair, Tows
 from basta.vlt.priors import LEAST_K, LEAST_LOG10_THETA, MOST_K, MOST_THETA
 from datacheck.cells import name_rows
@@ -52,7 +52,7 @@ def about_data(tows: Tows, likelihood: str, without_zeros: bool) -> list[Warning
         if len(used.rows) < len(pair.rows):
             dropped = np.isin(np.arange(len(tows.effort)), pair.rows[~pair.has_both])
             doubts.append(
-                DataWarning(
+                LeftOutWarning(
                     f"{pair.title}: {dropped.sum()} of {len(pair.rows)} tows have a zero and so no "
                     f"ratio. They are left out ({name_rows(dropped, tows.ids)}), which biases "
                     "theta if they are many. Raw counts with likelihood='joint' use every tow."

@@ -6,23 +6,25 @@ from typing import Any
 
 import numpy as np
 
+from basta._arguments import whole_number
 from basta.mcmc import Settings, run_chains
-from basta.mcmc.settings import whole_number
+from basta.result.warned import keeping_warnings
 from basta.vlt import doubts, implicit, samplers
 from basta.vlt.data import Durations, by_stage, read_tows
 from basta.vlt.maximum import maximise
 from basta.vlt.method import LIKELIHOODS, Method
 from basta.vlt.priors import PRIORS
 from basta.vlt.result import VltResult
-from datacheck.doubts import collected, warn
+from datacheck.doubts import warn
 from datacheck.errors import DataError, check_choice, checked_arguments
 
 _MOST_SIMULATED_STEPS = 5000  # the usual cap would take hours
 
 
 @checked_arguments
+@keeping_warnings
 def fit(
-    tows: Any,
+    data: Any,
     stages: Sequence[str],
     durations: Durations,
     *,
@@ -54,7 +56,7 @@ def fit(
 
     Parameters
     ----------
-    tows
+    data
         A table or a path, with a row for each tow.
     stages
         The columns of adjacent stages, youngest first.
@@ -87,8 +89,7 @@ def fit(
     if likelihood is not None:
         check_choice("likelihood", likelihood, LIKELIHOODS)
     histograms = _histograms(likelihood, simulations=simulations, bins=bins, replicates=replicates)
-    with collected() as about_table:
-        checked = read_tows(tows, stages, durations, effort, densities)
+    checked = read_tows(data, stages, durations, effort, densities)
     if likelihood == "joint" and checked.densities:
         raise DataError(
             "likelihood='joint' needs whole counts, and these are densities. Give the numbers "
@@ -117,7 +118,6 @@ def fit(
         theta, k = (draws[f"{name}.{pair.name}"] for name in ("theta", "k"))
         for doubt in doubts.about_limits(pair, theta, k, prior):
             warn(doubt)
-            found.append(doubt)
 
     given = by_stage("durations", durations, checked.stages)
     specs = {
@@ -132,11 +132,7 @@ def fit(
         specs["effort"] = effort
     if likelihood == "simulated":
         specs |= histograms._asdict()
-    state = {
-        "tows": asdict(checked),
-        "maximum": np.concatenate(maxima),
-        "warnings": [str(doubt) for doubt in about_table + found],
-    }
+    state = {"tows": asdict(checked), "maximum": np.concatenate(maxima)}
     return VltResult(chains, specs, state)
 
 

@@ -104,12 +104,8 @@ class VltResult(BastaResult):
         note = "theta is mortality per day; each pair is named after its younger stage."
         if "effort" in self.modelSpecs and self.modelSpecs["likelihood"] != "joint":
             note += " Effort cancels in a ratio, and plays no part."
-        added = [Section("Pairs of stages", self.pairs, note)]
-        sections = insert_before(super()._sections(), "Coefficients", *added)
-        if self._state["warnings"]:
-            doubts = Section("Warnings", "\n".join(self._state["warnings"]))
-            sections = insert_before(sections, "Convergence", doubts)
-        return sections
+        pairs = Section("Pairs of stages", self.pairs, note)
+        return insert_before(super()._sections(), "Coefficients", pairs)
 
     def _tables(self) -> dict[str, pd.DataFrame | pd.Series]:
         return {**super()._tables(), "pairs": self.pairs}

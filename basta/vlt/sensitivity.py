@@ -13,7 +13,7 @@ from datacheck.tables import as_table
 
 
 def sensitivity(
-    tows: Any, stages: Sequence[str], durations: Sequence[Durations], **options: Any
+    data: Any, stages: Sequence[str], durations: Sequence[Durations], **options: Any
 ) -> pd.DataFrame:
     """Refit with each alternative in `durations`, such as `[[3, 3], [5, 5], [7, 7]]`.
 
@@ -30,7 +30,7 @@ def sensitivity(
             f"got {durations!r}."
         )
     alternatives = [by_stage("durations", each, names) for each in durations]
-    table, parts = as_table(tows), []
+    table, parts = as_table(data), []
     for alternative in alternatives:
         part = estimates_of(fit(table, names, alternative, **options))
         words = (days if isinstance(days, str) else f"{days:g}" for days in alternative)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from basta.mcmc.settings import whole_number
+from basta._arguments import seeded_generator, whole_number
 from basta.vlt.data import by_stage, check_duration, stage_names
 from basta.vlt.steady import log_standing_stock
 from datacheck.errors import checked_arguments
@@ -81,7 +81,7 @@ def simulate(
         log_means += np.log(_amount("abundance", abundance)) - logsumexp(
             log_means, 1, keepdims=True
         )
-    rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
+    rng = seeded_generator(seed)
     means = np.exp(log_means + _amount("spread", spread, zero=True) * rng.standard_normal((n, 1)))
     if effort is not None:
         table["effort"] = _by_tow("effort", effort, n)

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from basta import lightgrowth
-from basta.lightgrowth import LeftOutWarning, LightReadingWarning
+from basta import LeftOutWarning, lightgrowth
+from basta.lightgrowth import LightReadingWarning
 from basta.lightgrowth.doubts import about_confounding
 from datacheck import CovariateWarning, DataError
 from tests.lightgrowth.forests import EVERYTHING, FORMULA, mixed_forest, model_of, read

@@ -2,7 +2,7 @@ import warnings
 
 import pytest
 
-from basta import mckl
+from basta import BoundaryWarning, mckl
 from basta._warnings import ConvergenceWarning
 from tests.mckl.own_models import Tanks
 
@@ -51,5 +51,5 @@ def stage_counts():
 @pytest.fixture(scope="session")
 def stage_fit(stage_counts):
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", mckl.BoundaryWarning)  # eight replicates say little of b
+        warnings.simplefilter("ignore", BoundaryWarning)  # eight replicates say little of b
         return quick_fit(mckl.StageModel(), stage_counts)

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import chi2, f_oneway
 
-from basta import mckl
+from basta import BoundaryWarning, mckl
 from basta._warnings import FitWarning
 from tests.mckl.own_models import Tanks, exact_tanks
 
@@ -42,7 +42,7 @@ def test_a_negative_statistic_warns_with_a_cure(tank_fits, loss, cure):
 
 def test_a_null_on_the_boundary_warns(tank_fits):
     null, alternative = tank_fits
-    with pytest.warns(mckl.BoundaryWarning, match="halve it"):
+    with pytest.warns(BoundaryWarning, match="halve it"):
         mckl.lrt(altered(null, {"fixed": {"variance": 0.0}}), alternative)
 
 

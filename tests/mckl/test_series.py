@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import chi2
 from statsmodels.tools.numdiff import approx_hess
 
-from basta import mckl
+from basta import BoundaryWarning, mckl
 from tests.mckl import kalman
 from tests.mckl.conftest import quick_fit
 
@@ -78,7 +78,7 @@ def test_a_different_prior_gives_the_same_kernel_estimate(levels):
 
 def test_an_estimate_on_a_boundary_warns_and_has_a_profile_limit():
     values = np.cumsum(np.sin(np.arange(30) / 3))  # too smooth for any observation error
-    with pytest.warns(mckl.BoundaryWarning, match="tau2 = 0.*fixed="):
+    with pytest.warns(BoundaryWarning, match="tau2 = 0.*fixed="):
         out = quick_fit(mckl.LocalLevel(), pd.DataFrame({"y": values}))
     row, sigma2 = out.coefficients.loc["tau2"], np.mean(np.diff(values) ** 2)
     assert row["Estimate"] == row["Lower95%CI"] == 0 and math.isnan(row["StdErr"])

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import expit, logit, logsumexp
 from scipy.stats import poisson
 
-from basta import mckl
+from basta import BoundaryWarning, mckl
 from basta.mckl import annealing, importance
 from basta.mckl.data import read_experiment
 from basta.mckl.samplers import final_likelihood
@@ -143,7 +143,7 @@ def test_simulated_truth_is_recovered_despite_missing_counts(stage_fit):
 
 def test_one_replicate_is_not_lost_in_the_tails_of_the_priors():
     counts = mckl.StageModel().simulate(TRUTH, replicates=1, days=14, seed=2)
-    with pytest.warns(mckl.BoundaryWarning, match="sigma_beta = 0"):
+    with pytest.warns(BoundaryWarning, match="sigma_beta = 0"):
         out = quick_fit(mckl.StageModel(), counts)
     assert out.params["sigma_beta"].median() > 10 and out.logLik > out.loglik(TRUTH)
 

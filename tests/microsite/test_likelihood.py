@@ -5,7 +5,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import optimize
 
-from basta import microsite
+from basta import BoundaryWarning, microsite
 from tests.microsite.conftest import FORMULA
 from tests.microsite.oracles import MORTALITY, enumerated, glm, series, thinned
 
@@ -94,7 +94,7 @@ def test_the_log_link_is_impossible_beyond_its_edge(fitted):
 
 def test_a_maximum_on_the_edge_is_found_and_reported():
     census = series(a=[1, 0], b=[1, 0], c=[2, 1, 0], d=[3, 3, 2], e=[4, 4, 4], f=[2, 2, 1])
-    with pytest.warns(microsite.BoundaryWarning, match="edge of link='log'.*cloglog"):
+    with pytest.warns(BoundaryWarning, match="edge of link='log'.*cloglog"):
         out = microsite.fit(census, "~ group_size")
     along_edge = optimize.minimize_scalar(
         lambda b: -enumerated(census, lambda n, age, _: np.exp(-b * (n - 1))), bounds=(0.01, 5)
@@ -107,7 +107,7 @@ def test_a_maximum_on_the_edge_is_found_and_reported():
 @pytest.mark.parametrize("link", LINKS)
 def test_a_level_with_no_deaths_is_named(daily, link):
     safe = series(x=[2, 2, 2], y=[3, 3, 3]).assign(habitat="sponge")
-    with pytest.warns(microsite.BoundaryWarning, match=r"no limit to habitat\[T.sponge\], and"):
+    with pytest.warns(BoundaryWarning, match=r"no limit to habitat\[T.sponge\], and"):
         out = microsite.fit(pd.concat([daily, safe]), "~ habitat", link=link)
     assert out.logLik == pytest.approx(microsite.fit(daily, "~ habitat", link=link).logLik)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from basta import microsite
+from basta import BoundaryWarning, microsite
 from basta.result import BastaResult, coef, load, plot
 from tests.microsite.oracles import glm
 
@@ -29,7 +29,7 @@ def test_sampled_predictions_average_over_the_draws(sampled):
 
 def test_a_prediction_beyond_the_log_link_is_flagged(fitted):
     beyond = -50 / fitted.coefficients.loc["age", "Estimate"]
-    with pytest.warns(microsite.BoundaryWarning, match="row 2.*above 1"):
+    with pytest.warns(BoundaryWarning, match="row 2.*above 1"):
         fitted.predict({"group_size": 1, "age": [0, beyond]})
 
 
