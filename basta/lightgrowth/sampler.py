@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basta._lanes import padded
-from basta.lightgrowth import moves, peak
+from basta.lightgrowth import maximum, moves
 from basta.lightgrowth.likelihood import LATENT, R
 from basta.lightgrowth.model import Model
 from basta.lightgrowth.moves import JOINT, LIGHT, LIGHTS, SPECIES, STANDS, Chain, Plan, Tuning
@@ -25,7 +25,7 @@ _ACCEPTANCE, _STAND_ACCEPTANCE = 0.25, 0.4
 
 class _State(NamedTuple):
     chain: Chain
-    peak: peak.Peak
+    peak: maximum.Peak
     round: int
 
 
@@ -46,7 +46,7 @@ class GrowthSampler:
         """The sd of the fitted proposal, on the natural scale."""
         centre = self._tuning.centre
         step = 1e-3 * np.linalg.norm(self._tuning.factor[0], axis=1)
-        ends = [peak.natural(self.model, u)[0] for u in (centre, centre + step)]
+        ends = [maximum.natural(self.model, u)[0] for u in (centre, centre + step)]
         return 1e3 * (ends[1] - ends[0])
 
     @cached_property
@@ -74,7 +74,7 @@ class GrowthSampler:
     @cached_property
     def _tuning(self) -> Tuning:
         assert self.centre is not None and self.covariance is not None and self.steps is not None
-        directions, blocks = peak.free_directions(self.model.layout), self._plan.blocks
+        directions, blocks = maximum.free_directions(self.model.layout), self._plan.blocks
         size, free = directions.shape
         factor, whitener = np.zeros((2, size, size)), np.zeros((2, size, size))
         regression = np.zeros((size, size))
@@ -97,14 +97,14 @@ class GrowthSampler:
 
     def start(self, chain: int, rng: np.random.Generator) -> _State:
         model, plan = self.model, self._plan
-        top = peak.climb(model, peak.first_guess(model, rng))
-        root = peak.free_directions(model.layout) @ np.linalg.cholesky(top.covariance)
+        top = maximum.climb(model, maximum.first_guess(model, rng))
+        root = maximum.free_directions(model.layout) @ np.linalg.cholesky(top.covariance)
         noise = np.zeros(padded(plan.latent))
         for spread in (*np.geomspace(2, 0.01, 16), 0):
             u = top.position + spread * root @ rng.standard_normal(root.shape[1])
-            if peak.height(model, u) > top.height - 10 * len(u):
+            if maximum.height(model, u) > top.height - 10 * len(u):
                 break
-        x = peak.natural(model, u)[0]
+        x = maximum.natural(model, u)[0]
         rows = [np.stack([each, each]) for each in (u, x, noise, model.terms(x, noise))]
         return _State(Chain._make([*rows, np.zeros((2, len(plan.blocks) + len(u)))]), top, 0)
 
@@ -123,7 +123,7 @@ class GrowthSampler:
     def adapt(
         self, blocks: Sequence[Block], rng: np.random.Generator
     ) -> "tuple[GrowthSampler, int]":
-        directions, count = peak.free_directions(self.model.layout), len(self._plan.blocks)
+        directions, count = maximum.free_directions(self.model.layout), len(self._plan.blocks)
         if self.round == 0:
             top = max((block.state.peak for block in blocks), key=lambda top: top.height)
             spreads = np.sqrt(np.diag(directions @ top.covariance @ directions.T))

@@ -27,6 +27,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from basta._arguments import check_probability
 from basta.result import archive, estimates, sections
 from basta.result.estimates import MaximumLikelihood, Posterior
 from basta.result.report import Report, Reportable, Section
@@ -125,7 +126,7 @@ class BastaResult(Reportable):
         from arviz_stats.base import array_stats
 
         self._posterior("hpd")
-        limits = array_stats.hdi(self._pooled.T, estimates.check_probability("prob", prob))
+        limits = array_stats.hdi(self._pooled.T, check_probability("prob", prob))
         return pd.DataFrame(limits, index=self._names, columns=["Lower", "Upper"])
 
     def to_arviz(self) -> Any:
