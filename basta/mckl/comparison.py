@@ -18,12 +18,20 @@ from datacheck.errors import checked_arguments, list_briefly
 class LikelihoodRatioTest(Reportable):
     """What `lrt` returns.
 
-    statistic  twice the gain in log-likelihood
-    df         the number of extra coefficients
-    p          the chance of so large a statistic under the null model, by the χ² approximation
-    error      the Monte Carlo standard error of the statistic
-    models     each fit's number of coefficients, logLik, its error, and AICc
-    warnings   what was doubtful
+    Attributes
+    ----------
+    statistic
+        Twice the gain in log-likelihood.
+    df
+        The number of extra coefficients.
+    p
+        The chance of so large a statistic under the null model, by the χ² approximation.
+    error
+        The Monte Carlo standard error of the statistic.
+    models
+        Each fit's number of coefficients, logLik, its error, and AICc.
+    warnings
+        What was doubtful.
     """
 
     statistic: float

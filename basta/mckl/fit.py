@@ -61,15 +61,23 @@ def fit(
     smoothed, trace the likelihood; zoomed runs shrink the bias of smoothing; and importance
     sampling gives the likelihood at the estimate (de Valpine 2003).
 
-    model    `StageModel()`, `Gompertz()`, `LocalLevel()`, or your own subclass of `Model`
-    data     a table or a path, with a row for each replicate and day; counts may be missing
-    columns  the table's own names, as {"replicate": "tank", "day": "t", "eggs": "n_eggs"}
-    start    values to begin from, by parameter or coefficient, such as another fit's estimates
-    sampler  "adaptive", or for `StageModel` the paper's slower "blocks"
-    refine   end with a climb on the importance-sampled likelihood; False keeps the kernel estimate
-
     Without `niter` the chains keep 10,000 draws, and run once more, up to six times as long, if
     they have not converged. A `seed` fixes the result.
+
+    Parameters
+    ----------
+    model
+        `StageModel()`, `Gompertz()`, `LocalLevel()`, or your own subclass of `Model`.
+    data
+        A table or a path, with a row for each replicate and day; counts may be missing.
+    columns
+        The table's own names, as {"replicate": "tank", "day": "t", "eggs": "n_eggs"}.
+    start
+        Values to begin from, by parameter or coefficient, such as another fit's estimates.
+    sampler
+        "adaptive", or for `StageModel` the paper's slower "blocks".
+    refine
+        End with a climb on the importance-sampled likelihood; False keeps the kernel estimate.
     """
     settings = Settings(niter, burnin, thinning, nsim, parallel, ncpus, seed, progress)
     refine = true_or_false("refine", refine)

@@ -64,19 +64,31 @@ class Parameter:
 
 
 class Model:
-    """The base of every model. A subclass gives
+    """The base of every model.
 
-    columns       the names of the table's observed columns
-    parameters    a `Parameter` for each element of `theta`
-    noise_size    how many independent standard normal noises drive one replicate
-    log_density   log P(one replicate's data | theta, noise), constants included
+    A subclass gives the attributes below and, if it likes, `trajectory` for plots and `draw` for
+    `simulate` and `power`. `values` says what the columns may hold besides missing values:
+    "counts", "positive", "nonnegative" or "real".
 
-    and, if it likes, `trajectory` for plots and `draw` for `simulate` and `power`. `values` says
-    what the columns may hold besides missing values: "counts", "positive", "nonnegative" or "real".
+    Attributes
+    ----------
+    columns
+        The names of the table's observed columns.
+    parameters
+        A `Parameter` for each element of `theta`.
+    noise_size
+        How many independent standard normal noises drive one replicate.
+    log_density
+        log P(one replicate's data | theta, noise), constants included.
 
-    by_treatment  parameters that take a separate value in each treatment
-    fixed         parameters held at given values, as {"name": value}
-    priors        priors to use in place of the model's own, as {"name": prior}
+    Parameters
+    ----------
+    by_treatment
+        Parameters that take a separate value in each treatment.
+    fixed
+        Parameters held at given values, as {"name": value}.
+    priors
+        Priors to use in place of the model's own, as {"name": prior}.
     """
 
     columns: tuple[str, ...] = ()

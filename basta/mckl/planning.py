@@ -32,10 +32,16 @@ _NITER, _CHAINS, _WEIGHTED_DRAWS = 300, 2, 2000
 class PowerAnalysis(Reportable):
     """What `power` returns.
 
-    power        the share of experiments in which the likelihood-ratio test rejects
-    tests        that share for it and for each ANOVA, with exact binomial 95% limits
-    experiments  each experiment's seed, statistic, Monte Carlo error and p-values
-    settings     the design, the level and the seed
+    Attributes
+    ----------
+    power
+        The share of experiments in which the likelihood-ratio test rejects.
+    tests
+        That share for it and for each ANOVA, with exact binomial 95% limits.
+    experiments
+        Each experiment's seed, statistic, Monte Carlo error and p-values.
+    settings
+        The design, the level and the seed.
     """
 
     power: float

@@ -35,15 +35,21 @@ BUILT_IN = {model.__name__: model for model in (StageModel, Gompertz, LocalLevel
 
 
 class McklResult(BastaResult):
-    """A maximum-likelihood fit of a state-space model. Beyond what every `BastaResult` holds:
-
-    logLik_error  the Monte Carlo standard error of `logLik`
-    search        the estimate after each step: the kernel, each zoom, and the last climb
-    replicates    each replicate's treatment, observations and importance weights
-    trajectories  each expected observation given the data: its median and 95% limits
+    """A maximum-likelihood fit of a state-space model, with the fields of every `BastaResult`.
 
     `params` and `convergence` describe the first run of the chains, under the priors.
     Plot types: "trajectories" (the default), "profiles", "traces" and "densities".
+
+    Attributes
+    ----------
+    logLik_error
+        The Monte Carlo standard error of `logLik`.
+    search
+        The estimate after each step: the kernel, each zoom, and the last climb.
+    replicates
+        Each replicate's treatment, observations and importance weights.
+    trajectories
+        Each expected observation given the data: its median and 95% limits.
     """
 
     _title = "Monte Carlo kernel likelihood"
