@@ -25,7 +25,7 @@ class ConditioningWarning(FitWarning):
 
 
 class SparseGroupWarning(FitWarning):
-    """A group, or the ages past `minAge`, has so few animals or deaths that it repeats the prior."""
+    """A group, or life past `minAge`, has so few animals or deaths that it repeats the prior."""
 
 
 def doubts(model: Model, chains: Chains, settings: Settings) -> list[Warning]:
@@ -81,7 +81,7 @@ def _sparse_groups(model: Model) -> Warning | None:
         "Merge levels, or let groups share parameters with thetaByGroup or covarsStruct='prop.haz'."
     )
     return SparseGroupWarning(
-        f"Too few animals say anything about mortality in {list_briefly(sparse)}, so those estimates "
+        f"Too few animals say anything about mortality in {list_briefly(sparse)}, so estimates "
         f"mostly repeat the prior. {cure if len(labels) > 1 else 'Check the file, or add records.'}"
     )
 

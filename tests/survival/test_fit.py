@@ -200,7 +200,7 @@ def test_a_short_run_warns_at_the_users_line(data):
 
 def test_a_nearly_empty_group_converges_and_warns(data):
     lonely = data.assign(sex=["m"] + ["f"] * (len(data) - 1))
-    with pytest.warns(SparseGroupWarning, match=r"m \(1\)"):
+    with pytest.warns(SparseGroupWarning, match=r"m \(1,"):
         out = basta(lonely, seed=1)
     assert out.converged and out.coefficients.StdErr["b0.m"] > 1
 
