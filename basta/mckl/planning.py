@@ -19,7 +19,7 @@ from basta.mckl.model import Model, check_model
 from basta.mckl.space import natural
 from basta.mckl.stage import bind
 from basta.mcmc import Settings
-from basta.mcmc.pool import progress_bar, workers
+from basta.mcmc.pool import progress_bar, restoring_warnings, workers
 from basta.result.estimates import LIMITS
 from basta.result.report import Report, Reportable, Section
 from datacheck.doubts import warn
@@ -100,6 +100,7 @@ def power(
     runs = [replace(overall, seed=int(own), parallel=False, progress=False) for own in seeds]
     rows: list[dict[str, Any]] = []
     with (
+        restoring_warnings(),
         progress_bar(overall.progress, "experiment", count) as bar,
         workers(count, overall.parallel, overall.ncpus) as pool,
     ):

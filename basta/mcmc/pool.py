@@ -6,9 +6,11 @@ Ctrl-C is answered promptly, the progress bar moves, and workers hold nothing th
 
 import copy
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Self
 
 import joblib
@@ -30,6 +32,16 @@ def workers(tasks: int, parallel: bool, ncpus: int | None) -> joblib.Parallel:
     backend, configured = get_active_backend()
     available = backend.effective_n_jobs(ncpus or configured or -1)
     return joblib.Parallel(n_jobs=min(tasks, available), prefer="threads", batch_size=1)
+
+
+def restoring_warnings() -> AbstractContextManager[Any]:
+    """Go round any work on threads, which can leave every later warning swallowed.
+
+    `catch_warnings`, which numba and pandas use, saves and restores state that all threads share.
+    If two threads overlap in it, the last to leave puts back the other's private recorder.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    return warnings.catch_warnings() if is_main else nullcontext()
 
 
 def progress_bar(progress: bool | None, unit: str, total: int | None = None) -> Any:
@@ -112,7 +124,10 @@ class ChainPool:
         if self._settings.interrupted and self._settings.interrupted():
             raise KeyboardInterrupt
         try:
-            return self._parallel(joblib.delayed(function)(self.sampler, *task) for task in tasks)
+            with restoring_warnings():
+                return self._parallel(
+                    joblib.delayed(function)(self.sampler, *task) for task in tasks
+                )
         except SystemError as error:
             # This is how numba reports a Ctrl-C that arrived while a kernel was running.
             cause: BaseException = error

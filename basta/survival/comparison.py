@@ -10,6 +10,7 @@ import pandas as pd
 from basta._arguments import true_or_false
 from basta._warnings import FitWarning
 from basta.mcmc import Settings
+from basta.mcmc.pool import restoring_warnings
 from basta.result import archive
 from basta.result.report import Report, Reportable, Section
 from basta.result.spreadsheet import write_tables
@@ -66,7 +67,8 @@ def multibasta(
 
     errors: dict[str, Exception] = {k: v for k, v in built.items() if isinstance(v, Exception)}
     ready = {key: model for key, model in built.items() if not isinstance(model, Exception)}
-    outcomes = dict(candidates.fit_all(ready, settings, update_jumps)) if ready else {}
+    with restoring_warnings():
+        outcomes = dict(candidates.fit_all(ready, settings, update_jumps)) if ready else {}
     runs, doubts = {}, {}
     for key, model in ready.items():
         if isinstance(outcome := outcomes[key], Exception):
