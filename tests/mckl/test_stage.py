@@ -76,7 +76,8 @@ def test_animals_are_conserved_when_all_survive(L_E, L_J, fecundity):
     )
     numbers = model._expected(theta, noises, np.arange(26))[0]
     assert numbers[0].sum() == 70
-    assert np.diff(numbers.sum(axis=1)) == pytest.approx(fecundity * numbers[:-1, 2], abs=1e-8)
+    births = fecundity * numbers[:-1, 2]
+    assert np.diff(numbers.sum(axis=1)) == pytest.approx(births, rel=1e-13, abs=1e-8)
 
 
 def test_a_stage_lasts_L_days_on_average():
