@@ -57,7 +57,9 @@ DESIGNS = {
         None,
         "minAge = 2",
     ),
-    "growing": Design(PLAIN, {"growthRate": 1.1}, cure={"growthRate": 1.1}),
+    "growing": Design(
+        PLAIN | {"pi.2001": 0.3}, {"growthRate": 1.2, "ringedShare": 0.1}, cure={"growthRate": 1.2}
+    ),
     "effort": Design(
         PLAIN | {"pi.first": 0.15}, {"ringedShare": 0.1}, cure={"piFirst": "estimate"}
     ),
@@ -67,7 +69,9 @@ DESIGNS = {
         {"formulaMort": "~ 1"},
         {"formulaRecap": "~ kind"},
     ),
-    "ringed": Design(PLAIN, {"ringedShare": 0.95}, cure={"ringedShare": 0.95}),
+    "ringed": Design(
+        {"b0": -4.0, "b1": 0.12, "pi.2001": 0.15}, {"ringedShare": 0.95}, cure={"ringedShare": 0.95}
+    ),
 }
 
 
@@ -90,7 +94,7 @@ def ours(design: Design, seed: int, **options: Any) -> pd.DataFrame:
 
 
 def theirs(design: Design, seed: int, library: Path) -> pd.DataFrame:
-    settings = "studyStart = 2001, studyEnd = 2020, niter = 11000, burnin = 2001, thinning = 10"
+    settings = "studyStart = 2001, studyEnd = 2020, niter = 6000, burnin = 1001, thinning = 5"
     arguments = ", ".join(filter(None, [settings, design.r_arguments]))
     draws = r_basta.fit(library, _data(design, seed), arguments, seed).draws
     renamed = {"pi": "pi.2001", "gamma": "gamma.weight"}

@@ -237,8 +237,8 @@ def test_a_birth_after_the_study_adds_nothing(data):
 def test_doubtful_fits_warn(data):
     with pytest.warns(MaxAgeWarning, match="maxAge=4"):
         basta(data, maxAge=4, **SHORT)
-    with pytest.warns(PriorWarning, match="prior mean -12"):
-        basta(data, thetaPriorMean=[-12, 0], thetaPriorSd=1, **SHORT)
+    with pytest.warns(PriorWarning, match="gamma.weight.*Set gammaPriorMean"):
+        basta(data, gammaPriorMean=2, gammaPriorSd=0.1, **SHORT)
     with pytest.warns(CovariateWarning, match=r"scale\(weight\)"):
         basta(data.assign(weight=data.weight + 50), **SHORT)
     with pytest.warns(CovariateWarning, match="'u'"):
