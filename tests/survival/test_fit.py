@@ -238,7 +238,7 @@ def test_doubtful_fits_warn(data):
     with pytest.warns(MaxAgeWarning, match="maxAge=4"):
         basta(data, maxAge=4, **SHORT)
     with pytest.warns(PriorWarning, match="gamma.weight.*Set gammaPriorMean"):
-        basta(data, gammaPriorMean=2, gammaPriorSd=0.1, **SHORT)
+        basta(data, gammaPriorMean=4, gammaPriorSd=0.1, **SHORT)
     with pytest.warns(CovariateWarning, match=r"scale\(weight\)"):
         basta(data.assign(weight=data.weight + 50), **SHORT)
     with pytest.warns(CovariateWarning, match="'u'"):
