@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+import basta
+
 PINNED = Path(__file__).with_name("public_names.txt")
 ANALYSES = ("survival", "vlt", "microsite", "lightgrowth", "mckl")
 MODULES = ("basta", "datacheck", *(f"basta.{name}" for name in ANALYSES))
@@ -36,8 +38,20 @@ def members(cls):
             yield name, parameters(member) if inspect.isroutine(member) and callable(member) else ""
 
 
+def set_on_instances():
+    """The attributes that a class does not show until it has an instance."""
+    saved = sorted(PINNED.with_name("fixtures").glob("format*/*.basta"))
+    ranking = basta.microsite.compare(basta.example_data("microsite"), ["~ group_size + predators"])
+    for out in [*map(basta.load, saved), ranking]:
+        kind = f"{type(out).__module__.rpartition('.')[0]}.{type(out).__name__}"
+        yield from (f"{kind}.{name}" for name in vars(out) if not name.startswith("_"))
+    for example in "cmr", "census":
+        checked = basta.DataCheck(basta.example_data(example))
+        yield from (f"datacheck.DataCheck.{name}" for name in checked.keys())  # noqa: SIM118
+
+
 def current():
-    names = {}
+    names = dict.fromkeys(set_on_instances(), "")
     for module in map(importlib.import_module, MODULES):
         for short in module.__all__:
             name, value = f"{module.__name__}.{short}", getattr(module, short)
