@@ -46,13 +46,14 @@ def restoring_warnings() -> AbstractContextManager[Any]:
 
 def progress_bar(progress: bool | None, unit: str, total: int | None = None) -> Any:
     """A tqdm bar. By default only people see it, and only when they are kept waiting."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "IProgress not found")  # tqdm then draws in text
-        from tqdm.auto import tqdm
+    from tqdm import tqdm
 
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    shown = watched if progress is None else progress
-    return tqdm(total=total, unit=unit, disable=not shown, delay=0 if progress else 2, leave=False)
+    # A notebook paints stderr pink, and its widget bar cannot follow a total that grows.
+    notebook = "ipykernel" in sys.modules
+    stream = sys.stdout if notebook else sys.stderr
+    shown = (notebook or (stream is not None and stream.isatty())) if progress is None else progress
+    timing = {"delay": 0 if progress else 2, "leave": False}
+    return tqdm(total=total, unit=unit, file=stream, disable=not shown, **timing)
 
 
 def _start(sampler: Sampler, chain: int, rng: np.random.Generator) -> tuple[Any, Any]:
@@ -153,7 +154,7 @@ class ChainPool:
             blocks = self._run(0, steps, thinning, thinning)
 
     def _run(self, done: int, last: int, first_kept: int, thinning: int) -> list[Block]:
-        self._bar.total = getattr(self._bar, "n", 0) + last - done
+        self._bar.total = getattr(self._bar, "n", 0) + max(last, self._settings.niter or 0) - done
         stretches = []
         while done < last:
             steps = np.arange(done + 1, min(last, done + self._slice) + 1)

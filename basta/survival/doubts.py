@@ -158,5 +158,5 @@ def _missing_young(model: CaptureModel, draws: np.ndarray) -> Warning | None:
         f"The fit expects about {expected:.0f} of the {young.sum():,} animals born in the study "
         f"never to be seen again, but the file has {observed}. If animals were aged when first "
         "caught, or the young that vanished were left out, early mortality is underestimated: "
-        "use conditionOn='firstCapture'."
+        "use conditionOn='firstCapture', or put those young back (CensusToCaptHist has allIDs=)."
     )

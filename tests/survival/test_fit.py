@@ -237,8 +237,9 @@ def test_a_birth_after_the_study_adds_nothing(data):
 def test_doubtful_fits_warn(data):
     with pytest.warns(MaxAgeWarning, match="maxAge=4"):
         basta(data, maxAge=4, **SHORT)
-    with pytest.warns(PriorWarning, match="gamma.weight.*Set gammaPriorMean"):
-        basta(data, gammaPriorMean=4, gammaPriorSd=0.1, **SHORT)
+    mayflies = simulate(200, dataType="census", model="EX", parameters={"b0": 8}, seed=1)
+    with pytest.warns(PriorWarning, match="b0 = .*Set thetaPriorMean"):
+        basta(mayflies, model="EX", **SHORT)
     with pytest.warns(CovariateWarning, match=r"scale\(weight\)"):
         basta(data.assign(weight=data.weight + 50), **SHORT)
     with pytest.warns(CovariateWarning, match="'u'"):
