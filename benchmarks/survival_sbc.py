@@ -1,6 +1,6 @@
 """Simulation-based calibration of every hazard family, on capture and on census data.
 
-    python benchmarks/survival_sbc.py [--studies 100]
+    python benchmarks/survival_sbc.py [--studies 200] [--only census WE simple]
 
 Each study draws its parameters from the prior, simulates data, and fits them under that prior. If
 all is right, the share of draws below the truth is uniform (Talts et al. 2018). That is tested for
@@ -67,19 +67,22 @@ def uniformity(table: pd.DataFrame) -> pd.Series:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=100)
+    parser.add_argument("--studies", type=int, default=200)
+    parser.add_argument("--only", nargs=3, metavar=("DATA", "MODEL", "SHAPE"))
     parser.add_argument("--jobs", type=int, default=1)
     given = parser.parse_args()
     everything = []
     with joblib.parallel_config(n_jobs=given.jobs):
         for dataType in "CMR", "census":
             for model, shape in FAMILIES:
+                if given.only and given.only != [dataType, model, shape]:
+                    continue
                 table = calibrate(dataType, model, shape, given.studies)
                 p, inside = uniformity(table), (abs(table - 0.5) < 0.475).mean(axis=None)
                 everything += list(p)
                 print(
                     f"{dataType:6} {model} {shape:8} inside 95%: {inside:.1%}; "
-                    f"least p {p.min():.3f} ({p.idxmin()}) of {len(p)}",
+                    f"least p {p.min():.4f} ({p.idxmin()}) of {len(p)}",
                     flush=True,
                 )
     print(
