@@ -103,3 +103,11 @@ def test_heavy_libraries_wait_until_they_are_used(statement, unwanted):
     command = [sys.executable, "-c", f"{statement}; import sys; print(*sys.modules)"]
     loaded = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
     assert unwanted & set(loaded.split()) == set()
+
+
+def test_importing_basta_loads_no_heavy_library():
+    code = "import sys, basta; print(*{'numba', 'scipy', 'matplotlib'} & set(sys.modules))"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert loaded.stdout.split() == []

@@ -10,13 +10,14 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any, Self
 
 import joblib
 import numpy as np
 from joblib.parallel import get_active_backend
 
+from basta.mcmc.blas import one_blas_thread
 from basta.mcmc.sampler import Block, Retunable, Sampler
 from basta.mcmc.settings import Settings
 
@@ -94,18 +95,18 @@ class ChainPool:
 
     def __enter__(self) -> Self:
         settings = self._settings
-        self._parallel = workers(settings.nsim, settings.parallel, settings.ncpus).__enter__()
-        self._bar = progress_bar(settings.progress, unit="step")
-        try:
+        with ExitStack() as held:
+            held.enter_context(one_blas_thread())
+            pool = workers(settings.nsim, settings.parallel, settings.ncpus)
+            self._parallel = held.enter_context(pool)
+            self._bar = progress_bar(settings.progress, unit="step")
+            held.callback(self._bar.close)
             self._tune()
-        except BaseException:
-            self.__exit__(*sys.exc_info())
-            raise
+            self._held = held.pop_all()
         return self
 
     def __exit__(self, *exception: Any) -> None:
-        self._bar.close()
-        self._parallel.__exit__(*exception)
+        self._held.__exit__(*exception)
 
     def advance_to(self, step: int, first_kept: int, thinning: int) -> list[Block]:
         """Run every chain up to `step`, keeping `first_kept` and every `thinning`-th after it."""

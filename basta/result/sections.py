@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from basta.mcmc.convergence import MAX_RHAT, MIN_ESS
 from basta.result.estimates import MaximumLikelihood
 from basta.result.report import Section
 from datacheck.errors import list_briefly
@@ -52,6 +51,8 @@ def insert_before(sections: list[Section], heading: str, *added: Section) -> lis
 
 
 def verdict(result: "BastaResult") -> str:
+    from basta.mcmc.convergence import MAX_RHAT, MIN_ESS  # basta.mcmc loads the compiler
+
     if isinstance(result._fit, MaximumLikelihood):
         if result.converged:
             return "The search for the maximum converged."

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from basta._warnings import ConvergenceWarning
 from basta.mcmc import AdaptiveSampler, Block, OneAtATime, Settings, pool, run_chains
@@ -112,3 +113,15 @@ def test_progress_is_shown_only_when_wanted(capsys):
 def test_bad_settings_are_named(bad):
     with pytest.raises(ValueError, match=list(bad)[-1]):
         Settings(**bad)
+
+
+def test_blas_has_one_thread_while_chains_run_and_its_own_number_afterwards():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    during = []
+    watched = Settings(niter=20, seed=1, interrupted=lambda: bool(during.append(threads())))
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        run_chains(AdaptiveSampler(targets.bounded()), watched, warn=False)
+        assert set().union(*during) <= {1} and during and threads() == before
