@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 SEXES = {"b0.f": -3.41, "b0.m": -2.77, "b1.f": 0.119, "b1.m": 0.158, "rho": 0.15}
@@ -80,9 +81,28 @@ def long_run() -> None:
 
 
 def threads() -> None:
+    """Beside each pair of fits, the ceiling: bare likelihood calls, with nothing to coordinate."""
+    import numpy as np
+
+    from basta.survival.data import prepare
+    from basta.survival.model import build_model
+
     data = study(5000, WEIGHED)
-    times = [[fit(f"{n} threads", data, ncpus=n) for n in (1, 2)] for _ in range(3)]
-    print("Two threads over one:", ", ".join(f"{one / two:.2f}x" for one, two in times))
+    target = build_model(prepare(data)).target()
+    points = np.tile([-3.4, -2.8, 0.5, 0.54, 0.35, 0.4, -1.7], (500, 1))
+
+    def bare(count: int) -> float:
+        began = time.perf_counter()
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(target.evaluate, [points] * 4))
+        return time.perf_counter() - began
+
+    ratios = [
+        (fit("1 thread", data, ncpus=1) / fit("2 threads", data, ncpus=2), bare(1) / bare(2))
+        for _ in range(5)
+    ]
+    for title, each in zip(("fits", "bare calls"), np.transpose(ratios), strict=True):
+        print(f"Two threads over one, {title}: median {np.median(each):.2f} of {each.round(2)}")
 
 
 def start_up() -> None:
