@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import inspect
+import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -35,6 +36,18 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # nowhere to write a cache
         return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def kernel_copy(compiled: Any, purpose: str) -> Any:
+    """A kernel again, with a cache of its own for this `purpose`.
+
+    numba lists all of a kernel's signatures in one pickle. If any names a class that cannot be
+    imported, such as another script's, the kernel fails for every caller.
+    """
+    original = compiled.py_func
+    function = types.FunctionType(original.__code__, original.__globals__, original.__name__)
+    function.__qualname__ += "_" + hashlib.sha256(purpose.encode()).hexdigest()[:8]
+    return kernel(function)
 
 
 def inlined(function: _Function) -> _Function:

@@ -12,7 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from basta._compile import kernel
+from basta._compile import kernel, kernel_copy
 from basta.mcmc.transforms import CODES, ROOT, Space, constrain, unconstrain
 
 LogDensity = Callable[[np.ndarray, Any], float]
@@ -63,11 +63,14 @@ def _as_pointer(log_density: Any, data_type: Any) -> Any:
 
 
 @functools.cache
-def _specialise(loop: Any, data_type: Any, argument_types: tuple) -> Callable[..., Any]:
-    with _COMPILING, warnings.catch_warnings():
+def _specialise(loop: Any, density: Any, data_type: Any, argument_types: tuple) -> tuple:
+    """The compiled loop, and the kernel that keeps its code alive."""
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaExperimentalFeatureWarning)
         density_type = numba.types.FunctionType(numba.float64(numba.float64[::1], data_type))
-        return loop.compile((density_type, data_type, *argument_types))
+        purpose = f"{density.__module__}.{density.__qualname__} {data_type}"
+        copy = kernel_copy(loop, purpose)
+        return copy.compile((density_type, data_type, *argument_types)), copy
 
 
 class Target:
@@ -106,7 +109,9 @@ class Target:
                 return loop.py_func(self.log_density, self.data, *arguments)
         if loop not in self._loops:
             data_type = numba.typeof(self.data)
-            compiled = _specialise(loop, data_type, tuple(map(numba.typeof, arguments)))
+            types = tuple(map(numba.typeof, arguments))
+            with _COMPILING:
+                compiled, _ = _specialise(loop, self.log_density, data_type, types)
             self._loops[loop] = functools.partial(
                 compiled, _as_pointer(self.log_density, data_type)
             )
