@@ -24,20 +24,9 @@ from basta.mckl.planning import rejection_rates
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.mckl import kalman
+from tests.mckl.conftest import TRUTH
 from tests.mckl.own_models import Daphnia, read_daphnia
 
-TRUTH = {
-    "mu_beta": 4,
-    "sigma_beta": 0.8,
-    "S_E": 0.8,
-    "S_J": 0.85,
-    "S_A": 0.9,
-    "b_E": 0.3,
-    "b_J": 0.3,
-    "b_A": 0.3,
-    "L_E": 4.3,
-    "L_J": 6.4,
-}
 EFFECTS = {"size": {}, "power": {"mu_beta.treated": 3.6, "S_J.treated": 0.835}}
 EXPERIMENTS = {"size": 100, "power": 50}
 BATCH = 5

@@ -61,11 +61,15 @@ def _far_from_prior(model: Model, chains: Chains) -> Warning | None:
     )
 
 
+def _found_again(model: CaptureModel) -> np.ndarray:
+    """Which animals were seen, or found dead, after their entry."""
+    return (model.animals.cells == 1).any(axis=1) | (model.animals.facts["fate"] == DEAD)
+
+
 def _sparse_groups(model: Model) -> Warning | None:
     labels, group = model.covariates.labels, model.covariates.group
     if isinstance(model, CaptureModel):
-        events = (model.animals.cells == 1).any(axis=1) | (model.animals.facts["fate"] == DEAD)
-        lacking = "none seen again or found dead"
+        events, lacking = _found_again(model), "none seen again or found dead"
     else:
         assert isinstance(model, CensusModel)
         events, lacking = model.records.dead, "no death"
@@ -137,9 +141,7 @@ def _missing_young(model: CaptureModel, draws: np.ndarray) -> Warning | None:
     facts, last = model.animals.facts, model.animals.last_recovery
     span = model.records.history.shape[1]
     young = model.informative & (facts["conditional"] == 0) & (facts["entry"] < span - 1)
-    observed = int(
-        (young & ~(model.animals.cells == 1).any(axis=1) & (facts["fate"] != DEAD)).sum()
-    )
+    observed = int((young & ~_found_again(model)).sum())
     draw = np.median(draws, axis=0)
     seen = probabilities(draw, model.detection)[ADULT]
     rho = 0.0 if model.detection.recovery == ABSENT else draw[model.detection.recovery]
