@@ -24,6 +24,11 @@ def test_a_saved_fit_works_as_before(stage_fit, tmp_path):
     assert "trajectories.csv" in [path.name for path in loaded.to_csv(tmp_path)]
 
 
+def test_rounding_does_not_change_the_draws_behind_loglik(stage_fit):
+    estimate = stage_fit.coefficients["Estimate"]
+    assert stage_fit.loglik(estimate * (1 - 1e-14)) == pytest.approx(stage_fit.logLik, abs=1e-5)
+
+
 def test_a_saved_fit_of_a_users_model_can_be_tested_but_holds_no_code(tank_fits, tmp_path):
     null, alternative = tank_fits
     null.save(tmp_path / "fit.basta")

@@ -17,6 +17,7 @@ from basta.mckl.likelihood import Likelihood
 
 _LEAST_CURVATURE = 0.4
 _SETTLED, _NEGLIGIBLE = 1e-6, 1e-3  # gains in log density
+_TIE_BREAK = 1e-4
 _PATIENCE = 60  # Newton steps
 _STEP_LENGTHS = np.append(0.0, 0.4 ** np.arange(7))[:, None]
 
@@ -52,10 +53,16 @@ def fit_noises(
         starts[1, : len(known)] = known
         start = starts[log_joint(likelihood, r, theta, starts).argmax()]
         mode, root = find_mode(likelihood, r, theta, start, None, settled, patience)
-        vectors, steepness, _ = np.linalg.svd(root)
-        axes, still = vectors.T.copy(), np.zeros((len(x), len(mode)))
+        (axes, steepness), still = _principal_axes(root), np.zeros((len(x), len(mode)))
         fits.append(NoiseFit(axes, axes @ mode, -np.log(steepness), still, still))
     return fits
+
+
+def _principal_axes(root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Ties and signs are settled by rule. Left to rounding, they would change a seed's draws."""
+    ramp = np.linspace(1, 2, len(root))
+    vectors, steepness, _ = np.linalg.svd(root * (1 + _TIE_BREAK * ramp[:, None]))
+    return (vectors * np.copysign(1, np.sqrt(ramp) @ vectors)).T.copy(), steepness
 
 
 def follow(
