@@ -129,6 +129,10 @@ class Model(ABC):
         hierarchical = len(priors.scales) > 0
         return Target(self._kernel, self._data(priors), described, True, hierarchical)
 
+    def sampling_target(self, transform: str | None = None) -> Target:
+        """The same posterior, in a form that may take longer to prepare and less time to call."""
+        return self.target(transform)
+
     def take_priors(self, rows: pd.DataFrame) -> None:
         """Give those parameters the priors and starts that they have in another model's table."""
         columns = ["mean", "sd", "lower", "start", "alpha", "beta", "prior"]

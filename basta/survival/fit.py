@@ -35,9 +35,9 @@ def sample(
 ) -> Chains:
     """Run the chains, and warn of nothing."""
     if updateJumps:
-        chains = mcmc.sample(model.target(), settings, sampler, warn=False)
+        chains = mcmc.sample(model.sampling_target(), settings, sampler, warn=False)
     else:
-        plain = OneAtATime(model.target("identity"), model.table.jump.to_numpy())
+        plain = OneAtATime(model.sampling_target("identity"), model.table.jump.to_numpy())
         chains = run_chains(plain, settings, warn=False)
     return replace(chains, draws=model.as_draws(chains.draws))
 

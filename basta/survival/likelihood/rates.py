@@ -67,7 +67,7 @@ class RateTables:
         entries, inputs, weights = map(np.concatenate, zip(*self._weights, strict=True))
         room = np.zeros(lanes.padded(self._size) + lanes.WIDTH - self._size)
         return Rates(
-            np.array(self._inputs, dtype=np.int64),
+            np.array(self._inputs, dtype=np.int64).reshape(-1, 3),
             np.concatenate([*self._constants, room]),
             np.column_stack([entries, inputs]).astype(np.uint32),
             weights.astype(float),
@@ -88,11 +88,24 @@ def fill_rates(x: np.ndarray, rates: Rates, inputs: np.ndarray, values: np.ndarr
             rest = math.log1p(-value) if value < 1 else -math.inf
             value = kept - rest if link == LOGIT else kept if link == LOG else rest
         inputs[i] = value
+    apply_weights(rates, inputs, values)
+    return True
+
+
+@borrowing
+def apply_weights(rates: Rates, inputs: np.ndarray, values: np.ndarray) -> None:
     for at in range(0, len(values), lanes.WIDTH):
         lanes.store(values, at, lanes.load(rates.constants, at))
     for k in range(len(rates.weights)):
         values[rates.cells[k, 0]] += rates.weights[k] * inputs[rates.cells[k, 1]]
-    return True
+
+
+@borrowing
+def apply_weights_back(rates: Rates, slopes: np.ndarray, by_input: np.ndarray) -> None:
+    for i in range(len(by_input)):
+        by_input[i] = 0
+    for k in range(len(rates.weights)):
+        by_input[rates.cells[k, 1]] += rates.weights[k] * slopes[rates.cells[k, 0]]
 
 
 @borrowing
@@ -100,10 +113,7 @@ def chain_rates(
     x: np.ndarray, rates: Rates, slopes: np.ndarray, by_input: np.ndarray, gradient: np.ndarray
 ) -> None:
     """Given the derivatives by each entry, write those by `x`. `by_input` is room to work."""
-    for i in range(len(by_input)):
-        by_input[i] = 0
-    for k in range(len(rates.weights)):
-        by_input[rates.cells[k, 1]] += rates.weights[k] * slopes[rates.cells[k, 0]]
+    apply_weights_back(rates, slopes, by_input)
     for i in range(len(by_input)):
         link, first, stop = rates.inputs[i, 0], rates.inputs[i, 1], rates.inputs[i, 2]
         if link == PLAIN:

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from basta.mcmc import Target
 from basta.survival.base_model import Model, settled
 from basta.survival.data import Study
 from basta.survival.hazards.sums import tabulate
-from basta.survival.likelihood.capture import pace
+from basta.survival.likelihood.capture import pace, pieces
 from basta.survival.likelihood.capture.animals import DEAD, NEVER, NO_FACTOR, describe_animals
 from basta.survival.likelihood.capture.imputation import Imputation, Lives, as_at_entry
+from basta.survival.likelihood.capture.pieces_plan import build_pieces
 from basta.survival.likelihood.capture.plan import Plan, build_grid, build_plan
 from basta.survival.likelihood.capture.pooled_plan import build_pooled, nothing_pooled
 from basta.survival.likelihood.capture.posterior import CaptureData, log_posterior
@@ -66,16 +68,17 @@ class CaptureModel(Model):
             [self.covariates.stratum_group, self.covariates.stratum_continuous]
             + self.covariates.random.inputs(self._tables, strata.table)
         )
-        is_simple = (
-            steady
-            and strata.kinds == seen.states == seen.anchors == 1
+        self._can_pool = (
+            pool
+            and steady
+            and strata.kinds == 1
             and not (seen.information or self._mortality_tables.frailty_information)
-            and not (options.transients or animals.last_recovery < span - 1)
+            and animals.last_recovery >= span - 1
             and not ((facts["fate"] == DEAD) & (facts["death_lo"] < facts["death_hi"])).any()
             and animals.lost_at_entry == animals.has_recoveries
         )
         self._pooled, tallied = nothing_pooled(), None
-        if pool and is_simple:
+        if self._can_pool and seen.states == seen.anchors == 1 and not options.transients:
             self._pooled, tallied = build_pooled(animals, strata.unit, self._curves, seen, options)
         plan, self._record = build_plan(
             animals, strata, grid, seen.states, seen.anchors > 1, tallied
@@ -93,6 +96,18 @@ class CaptureModel(Model):
 
     def _data(self, priors: Priors) -> CaptureData:
         return CaptureData(priors, self._rates, self._capture, self._pooled, _NONE, _NONE)
+
+    def sampling_target(self, transform: str | None = None) -> Target:
+        target, capture = self.target(transform), self._capture
+        if not self._can_pool or len(self._pooled.records):
+            return target
+        plan = build_pieces(
+            self.animals, self.study.strata.unit, self._curves, capture, self.options
+        )
+        if plan is None:
+            return target
+        data = target.data, plan
+        return Target(pieces.log_posterior, data, target.parameters, True, target.hierarchical)
 
     def pointwise(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         record, cells, stratum, which = self._distinct_animals

@@ -212,16 +212,22 @@ def _largest(group: np.ndarray, values: np.ndarray) -> np.ndarray:
     return largest
 
 
+def states_before(cells: np.ndarray, conditional: np.ndarray, states: int) -> np.ndarray:
+    """[animal, occasion]: with two `states`, whether it was seen at its last survey."""
+    before, state = np.zeros(cells.shape, np.int8), conditional
+    for t, column in enumerate(cells.T if states > 1 else ()):
+        before[:, t] = state
+        state = np.where(column == NO_FACTOR, state, column)
+    return before
+
+
 def _coded_cells(
     cells: np.ndarray, conditional: np.ndarray, states: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The cells of each distinct history in turn, and where each animal's start and stop."""
     example, which = alike(conditional, *(np.packbits(cells == y, axis=1) for y in (0, 1)))
-    cells, state = cells[example], conditional[example] * (states - 1)
-    codes = np.empty(cells.shape, np.int32)
-    for t, column in enumerate(cells.T):
-        codes[:, t] = (t * states + state) * 2 + column
-        state = np.where(column == NO_FACTOR, state, column * (states - 1))
+    cells, occasions = cells[example], np.arange(cells.shape[1], dtype=np.int32)
+    codes = (occasions * states + states_before(cells, conditional[example], states)) * 2 + cells
     edges = np.append(0, np.cumsum((cells != NO_FACTOR).sum(axis=1)))
     return codes[cells != NO_FACTOR], np.stack([edges[:-1], edges[1:]])[:, which]
 

@@ -48,6 +48,7 @@ class _Room(NamedTuple):
     by_pool: np.ndarray
     by_alive: np.ndarray
     owed: np.ndarray  # [birth, time]: the derivative by the pool as that birth left it
+    net: np.ndarray  # [birth]: the numerators less the denominators that end with it
     windows: np.ndarray  # [birth]: the times that it was added for
 
 
@@ -112,7 +113,7 @@ def _never_found(
 ) -> tuple[float, float]:
     """The weight of all the ways to go unseen and unrecovered from `death_lo` on, and that of the
     deaths that could have been found. Adds `by` times its derivatives, if that is not 0."""
-    (span, last), alive, row = limits, room.alive, record.profile
+    (span, last), alive, row = limits, room.alive, record.ending
     died, unseen, d = 0.0, 1.0, as_int(record.death_lo)
     while d < min(span - 1, record.death_hi) and unseen * alive[d] >= _UNLIKELY * (1 - rho) * died:
         died += unseen * (alive[d] - alive[d + 1])
@@ -147,9 +148,12 @@ def _record(
     rho: float,
     limits: tuple,
     extra: float,
-    count: float,
-) -> tuple[float, float]:
-    """Its likelihood and, if `count` is not 0, the derivative by ρ of that many logs of it."""
+    counts: tuple,
+) -> tuple[float, float, float]:
+    """Its likelihood's numerator and denominator.
+
+    Adds the derivatives of so many logs of the one, less so many of the other. That by ρ is third.
+    """
     alive, by_alive, d, f = room.alive, room.by_alive, record.death_lo, record.entry
     chance, died = alive[d], 0.0
     if record.fate == DEAD:
@@ -157,10 +161,10 @@ def _record(
     elif record.fate != WITHDRAWN:
         chance, died = _never_found(room, chances, record, rho, limits, 0.0)
     if not chance > _SMALLEST_SHARE * (alive[d] + extra) + _SMALLEST:
-        return math.nan, 0.0
+        return math.nan, 1.0, 0.0
     entering = (1 - rho) * alive[f] + rho * alive[f + 1] if record.conditional else 1.0
-    by_rho = 0.0
-    if count:
+    by_rho, (count, entered) = 0.0, counts
+    if count or entered:
         by = count / chance
         if record.fate == DEAD:
             by_alive[d] += by
@@ -172,11 +176,11 @@ def _record(
             _never_found(room, chances, record, rho, limits, by)
             by_rho = -by * died
         if record.conditional:
-            by = count / entering
+            by = entered / entering
             by_alive[f] -= by * (1 - rho)
             by_alive[f + 1] -= by * rho
             by_rho += by * (alive[f] - alive[f + 1])
-    return (chance * rho if record.fate == DEAD else chance) / entering, by_rho
+    return chance * rho if record.fate == DEAD else chance, entering, by_rho
 
 
 @borrowing
@@ -196,31 +200,33 @@ def _run_back(room: _Room, chances: np.ndarray, record: np.record, end: int, rul
             if d - b < end:
                 part += weight * owed * load(room.survival, d - b)
                 add(room.by_survival, d - b, weight * owed)
-        # A record's two sums cancel, so the older births owe what the younger ones do not.
-        later += total(part)
+        # The older births owe what the younger ones do not.
+        later += total(part) - room.net[k]
+        room.net[k] = 0
         if 0 <= b < span and (record.has_tail or k > 0):
             chances[BY_CARRY, row, b] -= later
     clear(room.by_pool, soonest, latest + 1)
 
 
 @inlined
-def pooled_ratios(
-    data: Capture, pooled: Pooled, draw: Draw, chances: np.ndarray, ratios: np.ndarray
+def pooled_sums(
+    data: Capture,
+    pooled: Pooled,
+    draw: Draw,
+    chances: np.ndarray,
+    counts: np.ndarray,
+    found: np.ndarray,
 ) -> None:
-    """Fill `ratios[record]`, and add the derivatives of their logs."""
+    """Fill `found[numerator or denominator, record]`, and add the derivatives of `counts` logs."""
     mortality, records, back = data.mortality, pooled.records, len(draw.slopes) > 0
     juvenile, rho = draw.values[mortality.juvenile], draw.values[data.detection.recovery]
-    span, fade, shrinking = (
-        data.plan.surveyed.shape[1],
-        1 / pooled.growth,
-        max(0.0, -math.log(pooled.growth)),
-    )
+    span, fade, shrinking = pooled.span, 1 / pooled.growth, max(0.0, -math.log(pooled.growth))
     ages, times, births = len(pooled.adult), pooled.latest + 2 * WIDTH, pooled.longest_run
     by_age, by_time = np.zeros((6, ages + 2 * WIDTH)), np.zeros((3, times))
     room = _Room(
         by_age[0], by_age[1], by_age[2], by_age[3], by_age[4], by_age[5],
         np.zeros(2 * times), by_time[0], by_time[1], by_time[2],
-        np.zeros((births * back, times)), np.empty((births, 2), np.int64),
+        np.zeros((births * back, times)), np.zeros(births), np.empty((births, 2), np.int64),
     )  # fmt: skip
     adult, survival, tails, pool, alive = (
         room.adult,
@@ -229,7 +235,7 @@ def pooled_ratios(
         room.pool,
         room.alive,
     )
-    limits, law = (span, data.grid.last_recovery), -1
+    limits, law = (span, pooled.last_recovery), -1
     filled = index = born = end = opening = 0
     carried = removed = unringed = 1.0
     by_rho, by_juvenile = 0.0, lanes.splat(0.0)
@@ -279,7 +285,7 @@ def pooled_ratios(
             if record.new_run:
                 born, carried = as_int(record.first_birth), 1.0
             if record.new_cohort:
-                unringed = data.grid.unringed if record.birth_lo < 0 else 1.0
+                unringed = pooled.unringed if record.birth_lo < 0 else 1.0
                 for b in range(born, record.birth_hi + 1):
                     carried *= chances[CARRY, row, b] if record.has_tail else 1.0
                     room.windows[b - record.first_birth, 0] = record.soonest
@@ -304,10 +310,13 @@ def pooled_ratios(
                 if record.has_tail
                 else 0.0
             )
-            ratios[index], slope = _record(
-                room, chances, record, rho, limits, extra, pooled.counts[index] * back
+            owing = (counts[0, index], counts[1, index]) if back else (0.0, 0.0)
+            found[0, index], found[1, index], slope = _record(
+                room, chances, record, rho, limits, extra, owing
             )
             by_rho += slope
+            if back and record.birth_hi >= record.first_birth:
+                room.net[record.birth_hi - record.first_birth] += owing[0] - owing[1]
             index += 1
             if back and (index == curve.stop or records[index].new_cohort):
                 for d in range(records[opening].soonest, records[opening].latest + 1, WIDTH):

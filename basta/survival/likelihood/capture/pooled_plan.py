@@ -14,13 +14,14 @@ from basta.survival.hazards.sums import pad_columns
 from basta.survival.likelihood.capture.animals import NEVER, NO_FACTOR, OPEN, Animals
 from basta.survival.options import Options
 from basta.survival.terms.detection import DetectionTables
-from basta.survival.terms.distinct import alike, distinct_rows
+from basta.survival.terms.distinct import alike
 
 _FEW_BIRTHS = 8  # up to this many are added one by one, rather than through tail sums
 _FACTS = ("birth_lo", "birth_hi", "conditional", "entry", "unmarked_until", "death_lo", "death_hi")
 _PLAN = (
     "curve",
     "profile",
+    "ending",  # the row of its chances of a miss after `death_lo`
     "first_birth",
     "has_tail",
     "new_run",
@@ -44,7 +45,7 @@ class Pooled(NamedTuple):
 
     records: np.ndarray  # of RECORD, curve after curve
     curves: np.ndarray  # of CURVE, law after law
-    counts: np.ndarray  # [record], padded
+    counts: np.ndarray  # [numerator or denominator, record], padded
     general: np.ndarray  # [record]: the same one in the general plan
     profiles: np.ndarray  # [profile]: the places among the rates of its offset and its schedule
     tallies: np.ndarray  # [missed, seen or surveyed; profile; occasion], padded
@@ -52,14 +53,16 @@ class Pooled(NamedTuple):
     latest: int
     longest_run: int  # in births
     growth: float
+    unringed: float
+    span: int
+    last_recovery: int
 
 
 def nothing_pooled() -> Pooled:
     whole, empty = np.zeros((0, 2), np.int64), np.zeros(0)
     records, curves = np.zeros(0, RECORD), np.zeros(0, CURVE)
-    return Pooled(
-        records, curves, empty, whole[:, 0].copy(), whole, np.zeros((3, 0, 0)), empty, 0, 0, 1.0
-    )
+    tables = np.zeros((2, 0)), whole[:, 0].copy(), whole, np.zeros((3, 0, 0)), empty
+    return Pooled(records, curves, *tables, 0, 0, 1.0, 1.0, 0, 0)
 
 
 def sorting_keys(
@@ -84,6 +87,34 @@ def sorting_keys(
     } | {name: facts[name] for name in (*_FACTS, "fate")}
 
 
+def pool_records(
+    keys: dict[str, np.ndarray],
+    stratum: np.ndarray,
+    span: int,
+    last_recovery: int,
+    options: Options,
+) -> tuple[Pooled, np.ndarray]:
+    """The records and curves for those keys, with nothing counted; and each row's record."""
+    example, which = alike(*keys.values())
+    records = np.zeros(len(example), RECORD)
+    for name, values in ({"ending": keys["profile"]} | keys).items():
+        records[name] = values[example]
+    _plan_sums(records, last_recovery, options.growthRate)
+    curves = _describe_curves(records, stratum[np.unique(keys["curve"], return_index=True)[1]])
+    ages = np.arange(padded(curves["oldest"].max() + 5 * WIDTH))
+    pooled = nothing_pooled()._replace(
+        records=records,
+        curves=curves,
+        adult=np.maximum(ages - options.minAge, 0.0),
+        latest=int(records["latest"].max()),
+        longest_run=int(max(0, (records["birth_hi"] - records["first_birth"]).max())) + 1,
+        growth=options.growthRate,
+        span=span,
+        last_recovery=last_recovery,
+    )
+    return pooled, which
+
+
 def build_pooled(
     animals: Animals,
     stratum: np.ndarray,
@@ -97,12 +128,7 @@ def build_pooled(
     stratum, cells = stratum[rows], animals.cells[rows]
     places = np.column_stack([detection.offset[stratum], detection.schedule[stratum]])
     keys = sorting_keys(facts, mortality[stratum], places)
-    distinct, which = distinct_rows(np.column_stack(list(keys.values())))
-    records = np.zeros(len(distinct), RECORD)
-    for column, name in enumerate(keys):
-        records[name] = distinct[:, column]
-    _plan_sums(records, animals.last_recovery, options.growthRate)
-    curves = _describe_curves(records, stratum[np.unique(keys["curve"], return_index=True)[1]])
+    pooled, which = pool_records(keys, stratum, cells.shape[1], animals.last_recovery, options)
 
     example = np.unique(keys["profile"], return_index=True)[1]
     tallies = np.zeros((3, len(example), cells.shape[1]))
@@ -110,17 +136,11 @@ def build_pooled(
     counts = animals.counts[rows]
     np.add.at(tallies, (cells[animal, occasion], keys["profile"][animal], occasion), counts[animal])
     tallies[2] = animals.surveyed[facts["mask"][example]]
-    pooled = Pooled(
-        records,
-        curves,
-        pad_columns(np.bincount(which, counts)),
-        np.zeros(0, np.int64),
-        places[example],
-        pad_columns(tallies),
-        np.maximum(np.arange(padded(curves["oldest"].max() + 5 * WIDTH)) - options.minAge, 0.0),
-        int(records["latest"].max()),
-        int(max(0, (records["birth_hi"] - records["first_birth"]).max())) + 1,
-        options.growthRate,
+    pooled = pooled._replace(
+        counts=pad_columns(np.tile(np.bincount(which, counts), (2, 1))),
+        profiles=places[example],
+        tallies=pad_columns(tallies),
+        unringed=1.0 - options.ringedShare,
     )
     return pooled, which
 

@@ -9,7 +9,7 @@ from basta import _lanes as lanes
 from basta._compile import inlined, kernel
 from basta._lanes import WIDTH, load, store
 from basta.survival.likelihood.capture.families import family_logs
-from basta.survival.likelihood.capture.pooled import count_cells, pooled_ratios
+from basta.survival.likelihood.capture.pooled import count_cells, pooled_sums
 from basta.survival.likelihood.capture.pooled_plan import Pooled
 from basta.survival.likelihood.capture.tables import Capture, Draw
 from basta.survival.likelihood.rates import Rates, chain_rates, fill_rates
@@ -31,7 +31,7 @@ class CaptureData(NamedTuple):
 
 
 @inlined
-def _general(data: CaptureData, draw: Draw, counts: np.ndarray, logs: np.ndarray) -> float:
+def by_families(data: CaptureData, draw: Draw, counts: np.ndarray, logs: np.ndarray) -> float:
     """Work out the records that have a count, and sum over all."""
     family_logs(data.capture, draw, counts, logs, data.picks)
     value = 0.0
@@ -45,17 +45,18 @@ def _log_likelihood(data: CaptureData, draw: Draw) -> float:
     capture, pooled, counts = data.capture, data.pooled, data.capture.plan.counts
     logs = data.logs if len(data.logs) else np.empty(len(counts))
     if not len(pooled.records):  # first, so that another core can start compiling it early
-        return _general(data, draw, counts, logs)
+        return by_families(data, draw, counts, logs)
     chances = np.zeros((4, pooled.tallies.shape[1], pooled.tallies.shape[2]))
     value, unresolved = 0.0, False
     for turn in range(1 + (len(draw.slopes) > 0)):
         value += count_cells(capture, pooled, draw, chances, turn == 1)
         if turn:
             break
-        ratios, sums = np.zeros(len(pooled.counts)), lanes.splat(0.0)
-        pooled_ratios(capture, pooled, draw, chances, ratios)
-        for at in range(0, len(ratios), WIDTH):
-            count, found = load(pooled.counts, at), lanes.log(load(ratios, at))
+        ratios, sums = np.zeros(pooled.counts.shape), lanes.splat(0.0)
+        pooled_sums(capture, pooled, draw, chances, pooled.counts, ratios)
+        for at in range(0, ratios.shape[1], WIDTH):
+            count = load(pooled.counts, at)
+            found = lanes.log(load(ratios, at) / load(ratios, ratios.shape[1] + at))
             store(ratios, at, found)
             sums += lanes.where_less(0, count, count * found, 0)
         unresolved = math.isnan(lanes.total(sums))
@@ -63,22 +64,30 @@ def _log_likelihood(data: CaptureData, draw: Draw) -> float:
         if unresolved or len(data.logs):
             counts = np.zeros(len(counts))
             for index in range(len(pooled.records)):
-                logs[pooled.general[index]] = ratios[index]
-                if math.isnan(ratios[index]):
-                    counts[pooled.general[index]] = pooled.counts[index]
-    return value + _general(data, draw, counts, logs) if unresolved else value
+                logs[pooled.general[index]] = ratios[0, index]
+                if math.isnan(ratios[0, index]):
+                    counts[pooled.general[index]] = pooled.counts[0, index]
+    return value + by_families(data, draw, counts, logs) if unresolved else value
+
+
+@inlined
+def draw_at(x: np.ndarray, rates: Rates, back: bool) -> tuple[Draw, bool]:
+    """The rate tables there, and whether they are possible."""
+    size = len(rates.constants)
+    draw = Draw(np.empty(size), np.empty(size), np.zeros(size if back else 0))
+    is_possible = fill_rates(x, rates, np.empty(len(rates.inputs)), draw.values)
+    for at in range(0, size, WIDTH):
+        store(draw.powers, at, lanes.exp(load(draw.values, at)))
+    return draw, is_possible
 
 
 @kernel
 def log_posterior(position: np.ndarray, data: CaptureData, gradient: np.ndarray) -> float:
-    x, rates, size = as_draw(position, data.priors), data.rates, len(data.rates.constants)
-    inputs = np.empty(len(rates.inputs))
-    draw = Draw(np.empty(size), np.empty(size), np.zeros(size if len(gradient) else 0))
-    if not fill_rates(x, rates, inputs, draw.values):
+    x = as_draw(position, data.priors)
+    draw, is_possible = draw_at(x, data.rates, len(gradient) > 0)
+    if not is_possible:
         return -math.inf
-    for at in range(0, size, WIDTH):
-        store(draw.powers, at, lanes.exp(load(draw.values, at)))
     value = _log_likelihood(data, draw)
     if len(gradient):
-        chain_rates(x, rates, draw.slopes, inputs, gradient)
+        chain_rates(x, data.rates, draw.slopes, np.empty(len(data.rates.inputs)), gradient)
     return with_prior(value, position, data.priors, gradient)
