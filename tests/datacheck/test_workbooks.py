@@ -132,3 +132,13 @@ def test_a_binary_workbook(write):
 def test_a_damaged_workbook(write, kind):
     with pytest.raises(DataError, match="cannot be read as a workbook"):
         read_data(write(written_by_libreoffice(kind).read_bytes()[:1500]))
+
+
+def test_an_xls_file_whose_sectors_form_a_circle_is_refused(tmp_path):
+    content = bytearray((Path(__file__).parent / "files" / "libreoffice.xls").read_bytes())
+    table = 512 * (1 + int.from_bytes(content[60:64], "little"))  # of the short sectors
+    content[56:60] = (1 << 20).to_bytes(4, "little")  # so that every stream counts as short
+    content[table : table + 512] = bytes(512)
+    (tmp_path / "circle.xls").write_bytes(content)
+    with pytest.raises(DataError, match="circle.xls.*in a circle"):
+        read_data(tmp_path / "circle.xls")

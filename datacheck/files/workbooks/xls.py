@@ -19,6 +19,8 @@ def xls_sheets(content: bytes) -> list[Sheet]:
     # Unlike calamine, xlrd tells an error from an empty cell, and stores no empty rectangle.
     import xlrd
 
+    if _has_endless_chain(content):
+        raise ValueError("its list of sectors goes round in a circle")
     try:
         book = xlrd.open_workbook(
             file_contents=content,
@@ -32,6 +34,27 @@ def xls_sheets(content: bytes) -> list[Sheet]:
         Sheet(sheet.name, not sheet.visibility, partial(bool, sheet.nrows), partial(_read, sheet))
         for sheet in book.sheets()
     ]
+
+
+def _has_endless_chain(content: bytes) -> bool:
+    """xlrd would follow such a chain of short sectors until memory ran out."""
+    from xlrd.compdoc import CompDoc
+
+    try:
+        container = CompDoc(content, logfile=io.StringIO())
+    except Exception:  # it will fail there again, before it follows any
+        return False
+    for entry in container.dirlist:
+        sector, left = entry.first_SID, len(container.SSAT)
+        if (
+            entry.name.lower() in ("workbook", "book")
+            and entry.tot_size < container.min_size_std_stream
+        ):
+            while 0 <= sector < len(container.SSAT) and left >= 0:
+                sector, left = container.SSAT[sector], left - 1
+        if left < 0:
+            return True
+    return False
 
 
 def _leniently(content: bytes) -> list[Sheet]:
