@@ -14,7 +14,7 @@ flushes results below 1e-307 to zero.
 import itertools
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -30,6 +30,7 @@ Lanes: TypeAlias = Any
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_DOUBLINGS = 1, 2, 4
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 
 
@@ -79,6 +80,17 @@ class _Code:
     def where(self, a: Any, comparison: str, b: Any, then: Any, otherwise: Any) -> Any:
         holds = self.builder.fcmp_ordered(comparison, self.vector(a), self.vector(b))
         return self("select", holds, then, otherwise)
+
+    def pick(self, x: Any, places: Iterable[int], otherwise: float = 0.0) -> Any:
+        """The lanes of x at those places, and `otherwise` for a place outside it."""
+        chosen = [place if 0 <= place < WIDTH else WIDTH for place in places]
+        mask = ir.VectorType(ir.IntType(32), WIDTH)(chosen)
+        return self.builder.shuffle_vector(x, self.vector(otherwise), mask)
+
+    def running(self, instruction: str, x: Any, neutral: float) -> Any:
+        for distance in _DOUBLINGS:
+            x = self(instruction, x, self.pick(x, range(-distance, WIDTH - distance), neutral))
+        return x
 
     def split_exp(self, x: Any) -> tuple[Any, Any]:
         """A power of two s and a small p with exp(x) = s·(1 + p)."""
@@ -154,6 +166,8 @@ splat = _unary(lambda code, x: x)
 exp, expm1, log, log1p = map(_unary, (_Code.exp, _Code.expm1, _Code.log, _Code.log1p))
 maximum = _binary(lambda code, a, b: code.where(a, "<", b, b, a))
 minimum = _binary(lambda code, a, b: code.where(a, ">", b, b, a))
+running_total = _unary(lambda code, x: code.running("fadd", x, 0.0))
+running_product = _unary(lambda code, x: code.running("fmul", x, 1.0))
 #: `count_from(i)` is i, i + 1, ..., i + 7.
 count_from = _unary(lambda code, x: code("fadd", x, _DOUBLES([float(i) for i in range(WIDTH)])))
 
@@ -221,11 +235,9 @@ def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 def _reduction(combine: Callable[..., Any]) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, distance = values[0], WIDTH // 2
-        while distance:
-            partner = ir.VectorType(ir.IntType(32), WIDTH)([i ^ distance for i in range(WIDTH)])
-            value = combine(_Code(builder), value, builder.shuffle_vector(value, value, partner))
-            distance //= 2
+        value, code = values[0], _Code(builder)
+        for distance in reversed(_DOUBLINGS):
+            value = combine(code, value, code.pick(value, (i ^ distance for i in range(WIDTH))))
         return builder.extract_element(value, ir.IntType(32)(0))
 
     return intrinsic(lambda typing, lanes: (types.float64(_LANES), generate))

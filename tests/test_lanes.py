@@ -25,6 +25,14 @@ def reduce_first(x):
     return lanes.total(value), lanes.largest(lanes.minimum(value, 15.5))
 
 
+@kernel
+def accumulate(x):
+    out, value = np.empty((2, lanes.WIDTH)), lanes.load(x, 0)
+    lanes.store(out, 0, lanes.running_total(value))
+    lanes.store(out, lanes.WIDTH, lanes.running_product(value))
+    return out
+
+
 @pytest.mark.parametrize("row, function", list(enumerate([np.exp, np.expm1, np.log, np.log1p])))
 def test_functions_match_numpy_over_the_whole_range(row, function):
     rng = np.random.default_rng(1)
@@ -39,3 +47,4 @@ def test_arithmetic_and_reductions():
     x = np.arange(8.0) - 2.5
     np.testing.assert_allclose(apply_all(x)[4], np.where(x < 1, -x, 2 * x - 1 / x))
     assert reduce_first(x) == ((x + np.arange(10, 18)).sum(), 15.5)
+    assert accumulate(x).tolist() == [x.cumsum().tolist(), x.cumprod().tolist()]

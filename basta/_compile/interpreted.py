@@ -75,6 +75,8 @@ LANES: dict[str, Callable[..., Any]] = {
     "log1p": lambda x: np.log1p(_splat(x)),
     "maximum": lambda a, b: _splat(np.where(a < b, b, a)),
     "minimum": lambda a, b: _splat(np.where(a > b, b, a)),
+    "running_total": lambda x: _splat(np.cumsum(x)),
+    "running_product": lambda x: _splat(np.cumprod(x)),
     "count_from": lambda x: _splat(x + np.arange(WIDTH)),
     "where_less": lambda a, b, then, otherwise: _splat(np.where(a < b, then, otherwise)),
     "load": lambda array, index: _splat(array.reshape(-1)[index : index + WIDTH]),

@@ -47,9 +47,23 @@ class _Room(NamedTuple):
     alive: np.ndarray
     by_pool: np.ndarray
     by_alive: np.ndarray
+    hidden: np.ndarray  # [lane]: the chance of going unseen for so many steps
     owed: np.ndarray  # [birth, time]: the derivative by the pool as that birth left it
     net: np.ndarray  # [birth]: the numerators less the denominators that end with it
     windows: np.ndarray  # [birth]: the times that it was added for
+
+
+@inlined
+def _log_cells(misses: Lanes, missed: Lanes, sightings: Lanes, seen: Lanes) -> Lanes:
+    """A profile of one animal has at most one kind of cell at a time, and often none."""
+    value, counts = lanes.splat(0.0), lanes.where_less(0, misses, misses, sightings)
+    if lanes.largest(counts) > 0:
+        chance = lanes.where_less(0, misses, missed, seen)
+        value = lanes.where_less(0, counts, counts * lanes.log(chance), 0)
+        both = lanes.where_less(0, misses, sightings, 0)
+        if lanes.largest(both) > 0:
+            value += lanes.where_less(0, both, both * lanes.log(seen), 0)
+    return value
 
 
 @borrowing
@@ -74,8 +88,7 @@ def count_cells(
                 unmarked = missed if math.isnan(first) else 1 - first * surveyed
                 store(chances, MISSED * size + at, missed)
                 store(chances, CARRY * size + at, unmarked * (1 / pooled.growth))
-                sums += lanes.where_less(0, misses, misses * lanes.log(missed), 0)
-                sums += lanes.where_less(0, sightings, sightings * lanes.log(seen), 0)
+                sums += _log_cells(misses, missed, sightings, seen)
                 continue
             misses += load(chances, BY_MISSED * size + at)
             by_carry = load(chances, BY_CARRY * size + at)
@@ -109,35 +122,41 @@ def _faded(table: np.ndarray, at: int, step: int, fade: float, before: Lanes) ->
 
 @borrowing
 def _never_found(
-    room: _Room, chances: np.ndarray, record: np.record, rho: float, limits: tuple, by: float
+    room: _Room, chances: np.ndarray, record: np.record, rho: float, limits: tuple, owed: tuple
 ) -> tuple[float, float]:
     """The weight of all the ways to go unseen and unrecovered from `death_lo` on, and that of the
-    deaths that could have been found. Adds `by` times its derivatives, if that is not 0."""
-    (span, last), alive, row = limits, room.alive, record.ending
-    died, unseen, d = 0.0, 1.0, as_int(record.death_lo)
-    while d < min(span - 1, record.death_hi) and unseen * alive[d] >= _UNLIKELY * (1 - rho) * died:
-        died += unseen * (alive[d] - alive[d + 1])
+    deaths that could have been found. Going back, `owed` is the derivative by the first, and it."""
+    (span, last), (by, whole), alive = limits, owed, room.alive
+    row, plane = record.ending * chances.shape[2], chances.shape[1] * chances.shape[2]
+    dead, unseen, d = lanes.splat(0.0), 1.0, as_int(record.death_lo)
+    end, lane = min(span - 1, record.death_hi), lanes.count_from(0)
+    least = _UNLIKELY * (1 - rho) * (alive[d] - alive[d + 1])
+    while d < end and unseen * alive[d] >= least:
+        count = min(end - d, WIDTH)
+        misses = lanes.where_less(0, lane, load(chances, MISSED * plane + row + d), 1)
+        hidden = lanes.running_product(misses)
+        store(room.hidden, 0, hidden)
+        deaths = unseen * hidden * (load(alive, d) - load(alive, d + 1))
+        if count < WIDTH:
+            deaths = lanes.where_less(lane, count, deaths, 0)
         if by:
-            room.by_alive[d] += by * (1 - rho) * unseen
-            room.by_alive[d + 1] -= by * (1 - rho) * unseen
-            room.pool[len(room.alive) + d] = died
-        d += 1
-        unseen *= chances[MISSED, row, d]
+            by_death = lanes.where_less(lane, count, by * (1 - rho) * unseen * hidden, 0)
+            add(room.by_alive, d, by_death)
+            add(room.by_alive, d + 1, -by_death)
+            later = by * (whole - (1 - rho) * (total(dead) + lanes.running_total(deaths)))
+            add(chances, BY_MISSED * plane + row + d + 1, lanes.where_less(lane, count, later, 0))
+        dead, d = dead + deaths, d + count
+        unseen *= room.hidden[count - 1] * chances[MISSED, record.ending, d]
     # No survey that matters is left, so the remaining deaths telescope.
     stop = max(d, min(last, record.death_hi) + 1)
     beyond = 0.0 if record.death_hi == NEVER else alive[record.death_hi + 1]
-    died += unseen * (alive[d] - alive[stop])
-    chance = (1 - rho) * died + unseen * (alive[stop] - beyond)
+    died = total(dead) + unseen * (alive[d] - alive[stop])
     if by:
         room.by_alive[d] += by * (1 - rho) * unseen
         room.by_alive[stop] += by * rho * unseen
         if record.death_hi != NEVER:
             room.by_alive[record.death_hi + 1] -= by * unseen
-        for t in range(record.death_lo, d):
-            chances[BY_MISSED, row, t + 1] += by * (
-                chance - (1 - rho) * room.pool[len(room.alive) + t]
-            )
-    return chance, died
+    return (1 - rho) * died + unseen * (alive[stop] - beyond), died
 
 
 @borrowing
@@ -159,7 +178,7 @@ def _record(
     if record.fate == DEAD:
         chance -= alive[d + 1]
     elif record.fate != WITHDRAWN:
-        chance, died = _never_found(room, chances, record, rho, limits, 0.0)
+        chance, died = _never_found(room, chances, record, rho, limits, (0.0, 0.0))
     if not chance > _SMALLEST_SHARE * (alive[d] + extra) + _SMALLEST:
         return math.nan, 1.0, 0.0
     entering = (1 - rho) * alive[f] + rho * alive[f + 1] if record.conditional else 1.0
@@ -173,7 +192,7 @@ def _record(
         elif record.fate == WITHDRAWN:
             by_alive[d] += by
         else:
-            _never_found(room, chances, record, rho, limits, by)
+            _never_found(room, chances, record, rho, limits, (by, chance))
             by_rho = -by * died
         if record.conditional:
             by = entered / entering
@@ -222,10 +241,10 @@ def pooled_sums(
     juvenile, rho = draw.values[mortality.juvenile], draw.values[data.detection.recovery]
     span, fade, shrinking = pooled.span, 1 / pooled.growth, max(0.0, -math.log(pooled.growth))
     ages, times, births = len(pooled.adult), pooled.latest + 2 * WIDTH, pooled.longest_run
-    by_age, by_time = np.zeros((6, ages + 2 * WIDTH)), np.zeros((3, times))
+    by_age, by_time = np.zeros((6, ages + 2 * WIDTH)), np.zeros((5, times))
     room = _Room(
         by_age[0], by_age[1], by_age[2], by_age[3], by_age[4], by_age[5],
-        np.zeros(2 * times), by_time[0], by_time[1], by_time[2],
+        by_time[0], by_time[1], by_time[2], by_time[3], by_time[4],
         np.zeros((births * back, times)), np.zeros(births), np.empty((births, 2), np.int64),
     )  # fmt: skip
     adult, survival, tails, pool, alive = (
@@ -291,7 +310,13 @@ def pooled_sums(
                     room.windows[b - record.first_birth, 0] = record.soonest
                     room.windows[b - record.first_birth, 1] = record.latest
                 removed = carried * record.fade
+                is_known = record.birth_lo == record.birth_hi
                 for d in range(record.soonest, record.latest + 1, WIDTH):
+                    if is_known:
+                        sums = _from_age(survival, d - record.birth_hi, end)
+                        store(pool, d, sums)
+                        store(alive, d, sums)
+                        continue
                     sums = lanes.splat(0.0) if record.new_run else load(pool, d)
                     for b in range(born, record.birth_hi + 1):
                         step = chances[CARRY, row, b] if 0 <= b < span else fade
