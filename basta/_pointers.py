@@ -23,10 +23,12 @@ from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
+from basta._compile.dispatcher import Unoptimised
 from basta._compile.linkage import FAILURE
 
 _WORD = ir.IntType(64)
 _ADAPTER = ir.FunctionType(ir.DoubleType(), [_WORD.as_pointer()])
+_LONG_ADAPTER = 1000  # instructions; fine machine code for more would take a fifth of a second
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.POINTER(ctypes.c_int64))
 _KERNEL, _FAILED, _FIXED = 1, 2, 3
 _TYPES: dict[Any, Any] = {}
@@ -203,7 +205,7 @@ def _reading(builder: Any, row: Any, index: int) -> Iterator[Any]:
 @global_compiler_lock
 def _adapter(context: Any, signature: Any, free: tuple[bool, ...]) -> tuple[int, Any]:
     """The adapter's address, and the library that keeps its code alive."""
-    library = context.codegen().create_library("adapter")
+    library = Unoptimised(context.codegen(), "adapter")
     module = library.create_ir_module("adapter")
     function = ir.Function(module, _ADAPTER, f"basta_adapter_{id(library)}")
     builder = ir.IRBuilder(function.append_basic_block())
@@ -224,6 +226,9 @@ def _adapter(context: Any, signature: Any, free: tuple[bool, ...]) -> tuple[int,
         builder.store(_WORD(1), _word(builder, handle, _FAILED))
         builder.ret(ir.DoubleType()(math.nan))
     builder.ret(value)
+    if len(function.blocks[0].instructions) > _LONG_ADAPTER:
+        function.attributes.add("noinline")
+        function.attributes.add("optnone")
     library.add_ir_module(module)
     library.finalize()
     return library.get_pointer_to_function(function.name), library

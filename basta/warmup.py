@@ -15,6 +15,7 @@ def _survival(dataType: str) -> None:
     table = simulate(60, dataType=dataType, seed=1)
     variations: list[dict[str, Any]] = [{"model": name} for name in MODELS]
     variations += [{"shape": "bathtub"}, {"formulaMort": "~ (1|ID)"}, {"updateJumps": False}]
+    variations += [{"minAge": 2, "recaptJuvenile": True}] * (dataType == "CMR")
     for arguments in [{}, {"sampler": "nuts"}, *variations]:
         out = basta(table, **arguments, checks=not arguments, **_BRIEF)
         str(out), out.lifeTable, out.loo

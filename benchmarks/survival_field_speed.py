@@ -3,6 +3,7 @@
     python benchmarks/survival_field_speed.py [JOB ...]
 
 terms: 1,000 animals over 20 years, with each term alone and then all. tenfold: all, for 10,000.
+corners: detection that makes each animal differ, over the plain fit, without the checks.
 samplers: the two samplers as the parameters grow in number. sites: twelve bathtubs.
 """
 
@@ -10,6 +11,7 @@ import resource
 import sys
 import time
 import warnings
+from statistics import median
 from typing import Any
 
 from basta import basta, simulate
@@ -56,6 +58,24 @@ def tenfold() -> None:
     fit("all, 10,000 animals", study(10_000, *ALL), **ALL[1])
 
 
+def corners() -> None:
+    def seconds(table: Any, **arguments: Any) -> float:
+        used = []
+        for seed in range(4):  # the first may compile
+            began = time.process_time()
+            basta(table, **arguments, minAge=2, checks=False, parallel=False, seed=seed)
+            used.append(time.process_time() - began)
+        return median(used[1:])
+
+    truth = {"b0.f": -3.4, "b0.m": -2.8, "b1": 0.14, "gamma.weight": 0.35, "lambda": 0.3}
+    table = simulate(1000, parameters=truth, minAge=2, ringedShare=0.5, seed=1)
+    for formula in "~ sex", "~ sex + weight":
+        plain = seconds(table, formulaMort=formula)
+        print(f"{formula}: {plain:.2f} CPU s", flush=True)
+        for own in {"recaptJuvenile": True}, {"formulaRecap": "~ weight"}, {"formulaRecap": "~ td"}:
+            print(f"  {own}: {seconds(table, formulaMort=formula, **own) / plain:.1f}×", flush=True)
+
+
 def _at_sites(count: int, **design: Any) -> Any:
     truth = {f"b0.s{site:02}": -3.4 + 0.8 * site / count for site in range(count)} | {"b1": 0.15}
     truth |= {"a0": -1.0, "a1": 1.2, "c": 0.03} if design else {}
@@ -80,7 +100,7 @@ def sites() -> None:
     fit("2,400 animals at twelve sites, bathtub", table, shape="bathtub", formulaMort="~ site")
 
 
-JOBS = {job.__name__: job for job in (terms, tenfold, samplers, sites)}
+JOBS = {job.__name__: job for job in (terms, tenfold, corners, samplers, sites)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

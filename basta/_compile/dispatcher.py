@@ -77,6 +77,16 @@ def _announce() -> None:
             print(NOTICE, file=stream, flush=True)
 
 
+class Unoptimised(codegen.JITCodeLibrary):
+    """For code that is written in every process, and that optimising would not improve."""
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+
 class _Library(codegen.JITCodeLibrary):
     """If nothing can call it but other compiled code, it stays as source to be linked."""
 

@@ -3,6 +3,7 @@
 A sampler moves each level of a random effect in units of its sd, where its prior is Normal(0, 1).
 """
 
+import functools
 import json
 import math
 from typing import NamedTuple
@@ -24,14 +25,16 @@ class Priors(NamedTuple):
 def priors_of(table: pd.DataFrame) -> list[Prior]:
     """From the table of parameters."""
     columns = (table[name].tolist() for name in ("prior", "mean", "sd", "lower", "alpha", "beta"))
-    return [
-        Prior.from_state(json.loads(own)).within(lower)
-        if own
-        else Prior.beta(alpha, beta)
-        if alpha > 0
-        else Prior.normal(mean, sd, lower)
-        for own, mean, sd, lower, alpha, beta in zip(*columns, strict=True)
-    ]
+    return list(map(_prior, *columns))
+
+
+def _prior(own: str, mean: float, sd: float, lower: float, alpha: float, beta: float) -> Prior:
+    if own:
+        return Prior.from_state(json.loads(own)).within(lower)
+    return Prior.beta(alpha, beta) if alpha > 0 else _normal(mean, sd, lower)
+
+
+_normal = functools.lru_cache(256)(Prior.normal)  # the checks ask for the same ones many times
 
 
 def no_priors() -> Priors:

@@ -161,7 +161,7 @@ def _parse(formula: str, everything: list[str]) -> tuple[list[list[str]], dict[s
             f"The formula {formula!r} has a left side. Write only '~{formula.partition('~')[2]}'."
         )
     has_dot = any(token["sign"] == "." for token in _TOKEN.finditer(formula))
-    return terms, {code: name for name, code in stand_ins.items()}, has_dot
+    return list(map(list, terms)), {code: name for name, code in stand_ins.items()}, has_dot
 
 
 def _columns_used(terms: list[list[str]], names: dict[str, str], table: pd.DataFrame) -> list[str]:

@@ -1,5 +1,6 @@
 """Expand a formula into its terms with patsy, after counting how many there will be."""
 
+import functools
 import math
 from typing import Any
 
@@ -7,7 +8,8 @@ from datacheck.errors import DataError
 from datacheck.limits import MAX_TERMS
 
 
-def expand_terms(code: str) -> tuple[list[list[str]], bool]:
+@functools.lru_cache(64)
+def expand_terms(code: str) -> tuple[tuple[tuple[str, ...], ...], bool]:
     """The code of each term's variables, and whether the formula has a left side."""
     from patsy.desc import Evaluator, ModelDesc
     from patsy.parse_formula import parse_formula
@@ -33,7 +35,7 @@ def expand_terms(code: str) -> tuple[list[list[str]], bool]:
         if node.type in ("+", "-", "*", ":", "/"):
             done[id(node)] = evaluator.eval(node)
     model: ModelDesc = evaluator.eval(tree, require_evalexpr=False)
-    terms = [[factor.code for factor in term.factors] for term in model.rhs_termlist]
+    terms = tuple(tuple(factor.code for factor in term.factors) for term in model.rhs_termlist)
     return terms, bool(model.lhs_termlist)
 
 

@@ -60,10 +60,15 @@ def accepted(records: _Records, problems: list[Problem], doubts: list[DataWarnin
     for doubt in doubts:
         warn(doubt)
     kept = records.count > 0
-    if kept.all():
-        return records
-    parts = {field.name: getattr(records, field.name)[kept] for field in fields(records)}
-    return replace(records, **parts | {"covariates": parts["covariates"].reset_index(drop=True)})
+    return records if kept.all() else take(records, np.flatnonzero(kept))
+
+
+def take(records: _Records, rows: np.ndarray) -> _Records:
+    """Those rows of capture, census or lifespan records."""
+    own = {field.name: getattr(records, field.name) for field in fields(records)}
+    arrays = {name: each[rows] for name, each in own.items() if isinstance(each, np.ndarray)}
+    covariates = records.covariates.iloc[rows].reset_index(drop=True)
+    return replace(records, **arrays, covariates=covariates)
 
 
 def duplicate_problems(ids: np.ndarray, kept: Flags, column: str | None) -> list[Problem]:

@@ -107,6 +107,8 @@ def to_numbers(column: pd.Series) -> tuple[Floats, Flags]:
     if column.dtype.kind in "biuf":
         numbers = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         return numbers, np.zeros(len(column), dtype=bool)
+    if column.dtype.kind == "M":
+        return np.full(len(column), np.nan), column.notna().to_numpy(dtype=bool, copy=True)
     codes, values = distinct(column)
     parsed = [to_number(value) for value in values] + [np.nan]
     return np.array(parsed, dtype=float)[codes], np.array([x is None for x in parsed])[codes]

@@ -50,6 +50,13 @@ def _days(moment: dt.date) -> float:
     return float(moment.toordinal() - _EPOCH.toordinal())
 
 
+def _typed_days(column: pd.Series) -> Floats:
+    """`_days` of a whole column that pandas holds as dates."""
+    moments = column.dt.tz_localize(None).to_numpy("datetime64[s]")
+    days, clock = np.divmod(moments.view(np.int64), 86400)
+    return np.where(np.isnat(moments), np.nan, days + clock / 86400)
+
+
 def _month(word: str) -> int:
     found = {
         number
@@ -192,6 +199,8 @@ def parse_dates(
 ) -> list[tuple[Floats, Flags]]:
     """For each column: days since 1970-01-01 (NaN where none), and which cells are not dates."""
     dformat = percent_codes(dformat)
+    if all(column.dtype.kind == "M" for column in columns):
+        return [(_typed_days(column), np.zeros(len(column), bool)) for column in columns]
     factored = [distinct(column) for column in columns]
     cells = [
         [(str(column.name), value, _read(value, dformat)) for value in values]

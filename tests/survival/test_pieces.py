@@ -3,11 +3,16 @@
 import numpy as np
 import pytest
 
-from basta.survival.likelihood.capture import pieces
+from basta.survival.likelihood.capture import pieces, pieces_plan
 from tests.survival.studies import FAMILIES, capture_table, draw_of, model_of, random_animal
 from tests.survival.test_every_term import random_values
 
 YEARS = list(range(2001, 2013))
+
+
+@pytest.fixture(autouse=True)
+def however_small(monkeypatch):
+    monkeypatch.setattr(pieces_plan, "_WORTH_COMPILING", 0)
 
 
 def random_study(seed):

@@ -42,7 +42,7 @@ def maximise(
 
     A function takes a vector and returns its value or, with `gradient=True`, (value, gradient).
     NaN and infinities count as impossible. A Target has its own start, bounds and gradient; with
-    `jacobian=True`, the peak and all its fields are those of the density of its coordinates.
+    `jacobian=True`, the bounds and the peak are those of the density of its coordinates.
 
     Equal `lower` and `upper` hold a parameter. `hessian` is a guess, such as a neighbouring
     maximum's; it may cover only the first parameters, and zeros mean unknown. The search ends when
@@ -78,12 +78,14 @@ def _surface(
     evaluate: Callable[..., tuple[np.ndarray, np.ndarray]]
     if isinstance(objective, Target):
         start = [each.start for each in objective.parameters] if start is None else start
-        if jacobian:
-            assert lower is None and upper is None
-            u = objective.coordinates(np.array(start, dtype=float))
-            return Surface.in_coordinates(objective), u
         evaluate, gradient = objective.at_natural, objective.has_gradient
         _, least, most = objective.space
+        if jacobian:
+            start, box = (
+                objective.coordinates(np.array(start, float)),
+                Surface.in_coordinates(objective),
+            )
+            evaluate, least, most = box.evaluate, box.lower, box.upper
     else:
 
         def evaluate(points: np.ndarray, wanted: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -8,11 +8,10 @@ import pandas as pd
 
 from basta.mcmc import Target
 from basta.mcmc.modes import maximise
-from basta.mcmc.modes.surface import Surface
+from basta.result.assumptions import LEAST_SHIFT
 from basta.survival.model import Model
 from datacheck.errors import list_briefly
 
-MATTERS = 0.5  # posterior sds
 _TOLERANCE = 1e-3
 
 
@@ -29,17 +28,12 @@ def find_peak(target: Target, start: np.ndarray | None = None) -> Peak:
     _, least, most = target.space
     usual = np.array([each.start for each in target.parameters])
     start = usual if start is None else np.where((least < start) & (start < most), start, usual)
-    u, box = target.coordinates(start), Surface.in_coordinates(target)
+    u = target.coordinates(start)
     held = np.isin(np.arange(len(u)), target.sd_places)
-
-    def height(point: np.ndarray) -> tuple[float, np.ndarray]:
-        values, gradients = target.at_coordinates(point, True)
-        return values[0], gradients[0]
-
-    if not np.isfinite(height(u)[0]):
+    if not np.isfinite(target.evaluate(u)[0]):
         u = np.where(held, u, target.dispersed_start(0, np.random.default_rng(0)))
-    lower, upper = np.where(held, u, box.lower), np.where(held, u, box.upper)
-    found = maximise(height, u, lower, upper, gradient=True, tolerance=_TOLERANCE)
+    lower, upper = np.where(held, u, -np.inf), np.where(held, u, np.inf)
+    found = maximise(target, target.natural(u), lower, upper, jacobian=True, tolerance=_TOLERANCE)
     position, nudge = target.natural(found.position), 1e-4 * np.diag(found.covariance) ** 0.5
     return Peak(
         position, (target.natural(found.position + nudge) - position) * 1e4, found.covariance
@@ -67,7 +61,7 @@ def large_moves(model: Model, draws: np.ndarray, shifts: np.ndarray, *also: str)
     means, sds = draws.mean(axis=0), draws.std(axis=0)
     large = (
         (is_mortality(model.table) | model.table.index.isin(also))
-        & (np.abs(shifts) > MATTERS * sds)
+        & (np.abs(shifts) > LEAST_SHIFT * sds)
         & (sds > 0)
     )
     return [

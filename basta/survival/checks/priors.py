@@ -8,8 +8,8 @@ import pandas as pd
 
 from basta._warnings import PriorWarning
 from basta.mcmc import Target
+from basta.result.assumptions import LEAST_SHIFT
 from basta.survival.checks.peaks import (
-    MATTERS,
     Move,
     Peak,
     centre,
@@ -92,7 +92,7 @@ def _plainly_weak(table: pd.DataFrame, draws: np.ndarray) -> bool:
     if np.linalg.eigvalsh(covariance).max() > 0.3:
         return False
     shifts = np.linalg.solve(np.eye(len(covariance)) - covariance, covariance @ scores.mean(axis=0))
-    return bool((np.abs(shifts) < 0.6 * MATTERS * scores.std(axis=0)).all())
+    return bool((np.abs(shifts) < 0.6 * LEAST_SHIFT * scores.std(axis=0)).all())
 
 
 def _per_column_sd(model: Model) -> np.ndarray:

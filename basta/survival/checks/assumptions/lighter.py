@@ -4,14 +4,16 @@ With field terms, the work grows with the number of distinct covariate values. S
 rounded, for the plain model and the wider one alike. Identical animals are merged.
 """
 
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from basta.survival.data import Records, Study, assemble
+from basta.survival.terms.distinct import alike
 from datacheck.records.capture import CaptureRecords
+from datacheck.records.faults import take
+from datacheck.records.sheet import UNSURVEYED, WITHDRAWN
 
 _MERGE_FROM = 3000  # animals
 _FEWEST_BINS = 8
@@ -34,24 +36,14 @@ def lighter(study: Study) -> Study:
         getattr(records, end + of) for end in ("", "min_", "max_") for of in ("birth", "death")
     ]
     codes = [pd.factorize(each)[0] for each in (*times, *dict(records.covariates).values())]
-    cells = np.hstack([records.history, np.column_stack(codes).astype(np.int32).view(np.int8)])
-    rows = np.ascontiguousarray(cells).view(f"V{cells.shape[1]}").ravel()
-    kind = pd.factorize(np.array(rows.tolist(), dtype=object))[0]
-    example = np.empty(kind.max() + 1, np.int64)
-    example[kind] = np.arange(len(kind))
+    marks = [np.packbits(records.history == mark, axis=1) for mark in (UNSURVEYED, 1, WITHDRAWN)]
+    example, kind = alike(*codes, *marks)
     merged = with_records(study, take(records, example))
     return replace(merged, counts=np.bincount(kind).astype(float))
 
 
 def with_records(study: Study, records: Records) -> Study:
     return assemble(records, study.options, study.columns, study.occasions, study.given)
-
-
-def take(records: Records, rows: np.ndarray) -> Any:
-    own = {field.name: getattr(records, field.name) for field in fields(records)}
-    arrays: dict[str, Any] = {n: v[rows] for n, v in own.items() if isinstance(v, np.ndarray)}
-    covariates = records.covariates.iloc[rows].reset_index(drop=True)
-    return replace(records, **arrays, covariates=covariates)
 
 
 def _measured(study: Study) -> list[str]:

@@ -8,12 +8,13 @@ import pandas as pd
 
 from basta.result.assumptions import FAILED, Check, if_outlying, removed_record
 from basta.survival.checks.assumptions.baseline import Baseline
-from basta.survival.checks.assumptions.lighter import take, with_records
+from basta.survival.checks.assumptions.lighter import with_records
 from basta.survival.checks.assumptions.watched import Watched
 from basta.survival.data import Study
 from basta.survival.model import Model
 from datacheck.errors import list_briefly
 from datacheck.records.capture import CaptureRecords
+from datacheck.records.faults import take
 from datacheck.tables.cells import text_of
 
 _AT_ONCE = 20  # draws

@@ -26,6 +26,7 @@ from basta.survival.terms.distinct import alike
 
 _MOST_YOUNG = 12  # ages with their own detection; with more, the general likelihood is the quicker
 _MOST_WEIGHTS = 2_000_000
+_FAMILY_COST, _WORTH_COMPILING = 10, 20_000  # in sums; and in sums times occasions
 _TIMES = ("birth_lo", "birth_hi", "entry", "death_lo")
 STAYS, MAY_PASS, WAS_SEEN_ONCE = range(3)
 
@@ -72,8 +73,12 @@ class _Cells:
 def build_pieces(
     animals: Animals, stratum: np.ndarray, mortality: np.ndarray, capture: Capture, options: Options
 ) -> Pieces | None:
-    """None if the general likelihood would be the quicker, or the tables too large."""
+    """None if the general likelihood is quick enough, or the tables would be too large."""
     rows, seen, young = np.flatnonzero(animals.informative), capture.detection, capture.settled
+    plan = capture.plan
+    work = (len(plan.sums) + _FAMILY_COST * len(plan.families)) * animals.cells.shape[1]
+    if work < _WORTH_COMPILING and not young:
+        return None
     facts = {name: values[rows] for name, values in animals.facts.items()}
     stratum, history, counts = stratum[rows], animals.cells[rows], animals.counts[rows]
     example, facts["profile"] = alike(seen.offset[stratum], seen.schedule[stratum], facts["mask"])

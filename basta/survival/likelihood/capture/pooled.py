@@ -31,6 +31,7 @@ from basta.survival.likelihood.capture.tables import (
 _NEGLIGIBLE = 26.0  # in cumulative hazard, past the age that the animal surely reached
 _UNLIKELY = 1e-10  # to have gone unseen for so long, beside having died
 _SMALLEST_SHARE, _SMALLEST = 1e-7, 1e-250
+_SMALL_PRODUCT = 1e-20
 MISSED, CARRY, BY_MISSED, BY_CARRY = range(4)  # the derivatives are by their logs
 
 
@@ -53,19 +54,6 @@ class _Room(NamedTuple):
     windows: np.ndarray  # [birth]: the times that it was added for
 
 
-@inlined
-def _log_cells(misses: Lanes, missed: Lanes, sightings: Lanes, seen: Lanes) -> Lanes:
-    """A profile of one animal has at most one kind of cell at a time, and often none."""
-    value, counts = lanes.splat(0.0), lanes.where_less(0, misses, misses, sightings)
-    if lanes.largest(counts) > 0:
-        chance = lanes.where_less(0, misses, missed, seen)
-        value = lanes.where_less(0, counts, counts * lanes.log(chance), 0)
-        both = lanes.where_less(0, misses, sightings, 0)
-        if lanes.largest(both) > 0:
-            value += lanes.where_less(0, both, both * lanes.log(seen), 0)
-    return value
-
-
 @borrowing
 def count_cells(
     data: Capture, pooled: Pooled, draw: Draw, chances: np.ndarray, back: bool
@@ -75,7 +63,7 @@ def count_cells(
         draw.values[data.detection.first],
         pooled.tallies.shape[1] * pooled.tallies.shape[2],
     )
-    sums = lanes.splat(0.0)
+    sums, product = lanes.splat(0.0), lanes.splat(1.0)
     for profile in range(len(pooled.profiles)):
         offset, schedule = pooled.profiles[profile, 0], pooled.profiles[profile, 1]
         for t in range(0, pooled.tallies.shape[2], WIDTH):
@@ -88,7 +76,16 @@ def count_cells(
                 unmarked = missed if math.isnan(first) else 1 - first * surveyed
                 store(chances, MISSED * size + at, missed)
                 store(chances, CARRY * size + at, unmarked * (1 / pooled.growth))
-                sums += _log_cells(misses, missed, sightings, seen)
+                if lanes.largest(misses + sightings) > 1:
+                    sums += lanes.where_less(0, misses, misses * lanes.log(missed), 0)
+                    sums += lanes.where_less(0, sightings, sightings * lanes.log(seen), 0)
+                    continue
+                # The cells of lone animals share one logarithm.
+                product *= lanes.where_less(
+                    0, misses, missed, lanes.where_less(0, sightings, seen, 1)
+                )
+                if lanes.largest(-product) > -_SMALL_PRODUCT:
+                    sums, product = sums + lanes.log(product), lanes.splat(1.0)
                 continue
             misses += load(chances, BY_MISSED * size + at)
             by_carry = load(chances, BY_CARRY * size + at)
@@ -99,7 +96,7 @@ def count_cells(
             by_logit = sightings * missed - misses * seen
             add(draw.slopes, schedule + t, by_logit)
             draw.slopes[offset] += total(by_logit)
-    return total(sums)
+    return total(sums + lanes.log(product))
 
 
 @borrowing

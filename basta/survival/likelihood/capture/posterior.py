@@ -11,7 +11,7 @@ from basta._lanes import WIDTH, load, store
 from basta.survival.likelihood.capture.families import family_logs
 from basta.survival.likelihood.capture.pooled import count_cells, pooled_sums
 from basta.survival.likelihood.capture.pooled_plan import Pooled
-from basta.survival.likelihood.capture.tables import Capture, Draw
+from basta.survival.likelihood.capture.tables import Capture, Draw, clear
 from basta.survival.likelihood.rates import Rates, chain_rates, fill_rates
 from basta.survival.priors import Priors, as_draw, with_prior
 
@@ -46,17 +46,21 @@ def _log_likelihood(data: CaptureData, draw: Draw) -> float:
     logs = data.logs if len(data.logs) else np.empty(len(counts))
     if not len(pooled.records):  # first, so that another core can start compiling it early
         return by_families(data, draw, counts, logs)
-    chances = np.zeros((4, pooled.tallies.shape[1], pooled.tallies.shape[2]))
+    chances, width = (
+        np.empty((4, pooled.tallies.shape[1], pooled.tallies.shape[2])),
+        pooled.counts.shape[1],
+    )
+    clear(chances, chances.size // 2, chances.size if len(draw.slopes) else 0)
     value, unresolved = 0.0, False
     for turn in range(1 + (len(draw.slopes) > 0)):
         value += count_cells(capture, pooled, draw, chances, turn == 1)
         if turn:
             break
-        ratios, sums = np.zeros(pooled.counts.shape), lanes.splat(0.0)
+        ratios, sums = np.zeros((2, width)), lanes.splat(0.0)
         pooled_sums(capture, pooled, draw, chances, pooled.counts, ratios)
-        for at in range(0, ratios.shape[1], WIDTH):
+        for at in range(0, width, WIDTH):
             count = load(pooled.counts, at)
-            found = lanes.log(load(ratios, at) / load(ratios, ratios.shape[1] + at))
+            found = lanes.log(load(ratios, at) / load(ratios, width + at))
             store(ratios, at, found)
             sums += lanes.where_less(0, count, count * found, 0)
         unresolved = math.isnan(lanes.total(sums))
