@@ -79,7 +79,7 @@ def animal_loglik(rows, values, theta_of, family, min_age, end=None):
         return np.log(total)
 
     births = birth_nodes(rows, min_age)
-    own, loglik = [rows[0].sex] if rows[0].sex else "fm", 0
+    own, loglik = [rows[0].sex] if pd.notna(rows[0].sex) else "fm", 0
     for count, row in enumerate(rows, 1):
         loglik += chance(own, count, row.exit / YEAR, row.by / YEAR if row.dead else None)
         loglik -= chance(own if count > 1 else "fm", count, row.entry / YEAR, end)
