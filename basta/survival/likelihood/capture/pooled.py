@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basta import _lanes as lanes
-from basta._compile import as_int, borrowing, inlined
+from basta._compile import apart, as_int, borrowing, inlined
 from basta._lanes import WIDTH, Lanes, load, store, total
 from basta.survival.hazards.sums import differentiate, evaluate
 from basta.survival.likelihood.capture.animals import DEAD, NEVER, WITHDRAWN
@@ -224,6 +224,7 @@ def _run_back(room: _Room, chances: np.ndarray, record: np.record, end: int, rul
     clear(room.by_pool, soonest, latest + 1)
 
 
+@apart
 @inlined
 def pooled_sums(
     data: Capture,
