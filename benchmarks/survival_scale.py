@@ -95,11 +95,13 @@ def threads() -> None:
             list(pool.map(target.evaluate, [points] * 4))
         return time.perf_counter() - began
 
-    ratios = [
-        (fit("1 thread", data, ncpus=1) / fit("2 threads", data, ncpus=2), bare(1) / bare(2))
-        for _ in range(5)
-    ]
-    for title, each in zip(("fits", "bare calls"), np.transpose(ratios), strict=True):
+    def gain(checks: bool) -> float:
+        one, two = (fit(f"{n} threads", data, ncpus=n, checks=checks) for n in (1, 2))
+        return one / two
+
+    titles = "fits", "fits without checks", "bare calls"
+    ratios = [(gain(checks=True), gain(checks=False), bare(1) / bare(2)) for _ in range(5)]
+    for title, each in zip(titles, np.transpose(ratios), strict=True):
         print(f"Two threads over one, {title}: median {np.median(each):.2f} of {each.round(2)}")
 
 

@@ -42,6 +42,10 @@ class Job:
         self._input.write(pickle.dumps(sys.path) + task)
         self._input.flush()
 
+    @property
+    def is_running(self) -> bool:
+        return self._process.poll() is None
+
     def wait(self) -> None:
         self._process.wait()
 
@@ -53,6 +57,8 @@ class Job:
 
 
 _JOBS: list[Job] = []
+_LEFT: list[Callable[[], Any]] = []  # what a job's process found no core for, and does itself
+_is_job = False
 
 
 def begin(task: Callable[[], Any]) -> Job | None:
@@ -60,7 +66,11 @@ def begin(task: Callable[[], Any]) -> Job | None:
     from joblib import cpu_count
 
     is_worker = multiprocessing.parent_process() is not None
-    if is_worker or getattr(sys, "frozen", False) or not sys.executable or cpu_count() < 2:
+    if is_worker or getattr(sys, "frozen", False) or not sys.executable:
+        return None
+    if sum(job.is_running for job in _JOBS) >= cpu_count() - (3 if _is_job else 1):
+        if _is_job:
+            _LEFT.append(task)
         return None
     try:
         _JOBS.append(Job(pickle.dumps(task)))
@@ -75,9 +85,12 @@ def serve() -> None:
             pass
         os._exit(0)
 
-    task = pickle.load(sys.stdin.buffer)
+    global _is_job
+    _is_job = True
+    _LEFT.append(pickle.load(sys.stdin.buffer))
     threading.Thread(target=end_with_parent, daemon=True).start()
-    task()
+    for task in _LEFT:
+        task()
     for job in _JOBS:
         job.wait()
     os._exit(0)  # tidying up would only keep the parent waiting

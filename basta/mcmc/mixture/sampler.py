@@ -78,8 +78,19 @@ class AdaptiveSampler:
         return moves.make_proposal(self._blocks, shapes, self._chances, self._sweeps_per_step)
 
     def start(self, chain: int, rng: np.random.Generator) -> _State:
-        mode = find_mode(self.target, self.target.dispersed_start(chain, rng))
+        u = self.target.dispersed_start(chain, rng)
+        if not chain:
+            self._compile(u, rng)
+        mode = find_mode(self.target, u)
         return _State(mode_nearby(self.target, mode, rng), mode, np.empty(0), 0)
+
+    def _compile(self, u: np.ndarray, rng: np.random.Generator) -> None:
+        """Take no steps. The climb may have to wait for a kernel that another core is compiling."""
+        unit = Normals(np.ones(1), u[None], np.eye(len(u))[None])
+        blocks = separate(self.target, unit.covariances[0])
+        shapes, state = blocks.marginals(unit), _State(u, Mode(u, 0, u), np.empty(0), 0)
+        trial = AdaptiveSampler(self.target, None, blocks, shapes, shapes, _round=1)
+        trial.advance(state, rng, np.zeros(0, bool))
 
     def advance(self, state: _State, rng: np.random.Generator, keep: np.ndarray) -> Block:
         assert self._blocks is not None
