@@ -4,11 +4,14 @@ import os
 import shutil
 import subprocess
 import sys
+import time
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 import basta
+from basta._compile import second_core
 from basta._compile.dispatcher import NOTICE
 
 FILES = {
@@ -89,3 +92,12 @@ def test_a_fit_runs_without_the_compiler_and_has_the_same_likelihood():
         for disabled in "10"
     ]
     assert float(printed[0]) == pytest.approx(float(printed[1]), rel=1e-10)
+
+
+def test_no_more_processes_compile_than_there_are_cores(monkeypatch):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
+    monkeypatch.setattr(second_core, "_JOBS", [])
+    first = second_core.begin(partial(time.sleep, 0.1))
+    assert first.is_running and second_core.begin(int) is None
+    first.wait()
+    second_core.begin(int).wait()

@@ -68,6 +68,7 @@ def begin(task: Callable[[], Any]) -> Job | None:
     is_worker = multiprocessing.parent_process() is not None
     if is_worker or getattr(sys, "frozen", False) or not sys.executable:
         return None
+    # A job counts out its parent's core, its own and a sibling's.
     if sum(job.is_running for job in _JOBS) >= cpu_count() - (3 if _is_job else 1):
         if _is_job:
             _LEFT.append(task)

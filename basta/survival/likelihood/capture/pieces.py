@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from basta import _lanes as lanes
-from basta._compile import borrowing, inlined, kernel
+from basta._compile import as_bool, borrowing, inlined, kernel
 from basta._lanes import WIDTH, load, store, total
 from basta.survival.likelihood.capture.pieces_plan import STAYS, WAS_SEEN_ONCE, Pieces
 from basta.survival.likelihood.capture.pooled import pooled_sums
@@ -96,34 +96,24 @@ def _log_likelihood(data: Capture, pieces: Pieces, draw: Draw) -> float:
     factors = np.zeros(2 * size)  # and then the derivatives by their logs
     tables, by_factors = factors.reshape((4, pieces.rows, width)), factors[size:]
     sums, owed = np.empty((2, len(pooled.records))), np.zeros((2, len(pooled.records) * back))
-    chances, value = np.empty(len(pieces.counts)), 0.0
-    for turn in range(1 + back):
-        if not turn:
-            _cells(data, pieces, draw, logs, turn == 1)
-            apply_weights(pieces.factors, logs, factors[:size])
-            value = factors[pieces.tallied]
-            for at in range(0, size, WIDTH):
-                store(factors, at, lanes.exp(load(factors, at)))
-        now = Draw(draw.values, draw.powers, draw.slopes[: len(draw.slopes) * turn])
-        pooled_sums(data, pooled, now, tables, owed, sums)
-        if turn:
-            by_factors[pieces.tallied] = 1
-            apply_weights_back(pieces.factors, by_factors, logs)
-            _cells(data, pieces, draw, logs, turn == 1)
-            break
-        share = draw.values[data.detection.transient]
-        by_share, found = (
-            _join(pieces, share, factors, by_factors, sums, owed, chances),
-            lanes.splat(0.0),
-        )
-        for at in range(0, len(chances), WIDTH):
-            count = load(pieces.counts, at)
-            found += lanes.where_less(0, count, count * lanes.log(load(chances, at)), 0)
-        value += total(found)
-        if not math.isfinite(value):
-            break
-        if back:
-            draw.slopes[data.detection.transient] += by_share
+    _cells(data, pieces, draw, logs, as_bool(False))
+    apply_weights(pieces.factors, logs, factors[:size])
+    value = factors[pieces.tallied]
+    for at in range(0, size, WIDTH):
+        store(factors, at, lanes.exp(load(factors, at)))
+    pooled_sums(data, pooled, Draw(draw.values, draw.powers, draw.slopes[:0]), tables, owed, sums)
+
+    share, chances = draw.values[data.detection.transient], np.empty(len(pieces.counts))
+    by_share = _join(pieces, share, factors, by_factors, sums, owed, chances)
+    for at in range(0, len(chances), WIDTH):
+        count = load(pieces.counts, at)
+        value += total(lanes.where_less(0, count, count * lanes.log(load(chances, at)), 0))
+    if back and math.isfinite(value):
+        draw.slopes[data.detection.transient] += by_share
+        pooled_sums(data, pooled, draw, tables, owed, sums)
+        by_factors[pieces.tallied] = 1
+        apply_weights_back(pieces.factors, by_factors, logs)
+        _cells(data, pieces, draw, logs, back)
     return value
 
 

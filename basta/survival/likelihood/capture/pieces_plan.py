@@ -24,11 +24,11 @@ from basta.survival.likelihood.rates import Rates, RateTables
 from basta.survival.options import Options
 from basta.survival.terms.distinct import alike
 
-_MOST_YOUNG = 12  # ages with their own detection; with more, the general likelihood is the quicker
+_MOST_YOUNG = 12  # ages with their own detection; each adds a piece to every unknown birth
 _MOST_WEIGHTS = 2_000_000
 _FAMILY_COST, _WORTH_COMPILING = 10, 20_000  # in sums; and in sums times occasions
 _TIMES = ("birth_lo", "birth_hi", "entry", "death_lo")
-STAYS, MAY_PASS, WAS_SEEN_ONCE = range(3)
+STAYS, WAS_SEEN_ONCE = 0, 2  # and between them, one that might have passed by but did not
 
 
 class Pieces(NamedTuple):
