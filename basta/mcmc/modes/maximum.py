@@ -81,10 +81,8 @@ def _surface(
         evaluate, gradient = objective.at_natural, objective.has_gradient
         _, least, most = objective.space
         if jacobian:
-            start, box = (
-                objective.coordinates(np.array(start, float)),
-                Surface.in_coordinates(objective),
-            )
+            start = objective.coordinates(np.array(start, float))
+            box = Surface.in_coordinates(objective)
             evaluate, least, most = box.evaluate, box.lower, box.upper
     else:
 

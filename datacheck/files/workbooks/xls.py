@@ -45,13 +45,12 @@ def _has_endless_chain(content: bytes) -> bool:
     except Exception:  # it will fail there again, before it follows any
         return False
     for entry in container.dirlist:
+        is_short = entry.tot_size < container.min_size_std_stream
+        if not is_short or entry.name.lower() not in ("workbook", "book"):
+            continue
         sector, left = entry.first_SID, len(container.SSAT)
-        if (
-            entry.name.lower() in ("workbook", "book")
-            and entry.tot_size < container.min_size_std_stream
-        ):
-            while 0 <= sector < len(container.SSAT) and left >= 0:
-                sector, left = container.SSAT[sector], left - 1
+        while 0 <= sector < len(container.SSAT) and left >= 0:
+            sector, left = container.SSAT[sector], left - 1
         if left < 0:
             return True
     return False

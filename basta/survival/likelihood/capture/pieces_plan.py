@@ -90,8 +90,8 @@ def build_pieces(
     before = states_before(history, facts["conditional"], seen.states)
     tallies, history = _tally(cells, facts, history, before, counts)
 
-    facts["history"] = alike(0 * rows, history, before * (history != NO_FACTOR))[1]
-    example, record = alike(alike(mortality[stratum])[1], *facts.values())
+    facts["history"] = alike(history, before * (history != NO_FACTOR))[1]
+    example, record = alike(mortality[stratum], *facts.values())
     owner, terms = _terms({name: each[example] for name, each in facts.items()}, young, options)
     animal = example[owner]
     endings, ending = _endings(cells, terms)
@@ -119,8 +119,7 @@ def build_pieces(
 
     terms |= {name: terms[name] + young for name in _TIMES}
     terms["death_hi"] = np.minimum(terms["death_hi"] + young, NEVER)
-    keys = sorting_keys(terms | {"mask": 0 * owner}, mortality[stratum[animal]], terms["profile"])
-    keys |= {"profile": terms["profile"], "ending": ending}
+    keys = sorting_keys(terms, mortality[stratum[animal]], terms["profile"]) | {"ending": ending}
     limits = cells.span + young, animals.last_recovery + young
     pooled, piece = pool_records(keys, stratum[animal], *limits, options)
     return Pieces(

@@ -46,10 +46,8 @@ def _log_likelihood(data: CaptureData, draw: Draw) -> float:
     logs = data.logs if len(data.logs) else np.empty(len(counts))
     if not len(pooled.records):  # first, so that another core can start compiling it early
         return by_families(data, draw, counts, logs)
-    chances, width = (
-        np.empty((4, pooled.tallies.shape[1], pooled.tallies.shape[2])),
-        pooled.counts.shape[1],
-    )
+    width = pooled.counts.shape[1]
+    chances = np.empty((4, pooled.tallies.shape[1], pooled.tallies.shape[2]))
     clear(chances, chances.size // 2, chances.size if len(draw.slopes) else 0)
     value, unresolved = 0.0, False
     for turn in range(1 + (len(draw.slopes) > 0)):
